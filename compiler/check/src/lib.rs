@@ -1,0 +1,1 @@
+//! The checker of KL: from a tree to a typed program.

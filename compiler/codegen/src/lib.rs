@@ -1,0 +1,1 @@
+//! Machine code, debug information and C headers for KL.

@@ -1,0 +1,3 @@
+//! The `klc` command.
+
+fn main() {}

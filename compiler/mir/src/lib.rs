@@ -1,0 +1,1 @@
+//! The intermediate form of KL: lowering, counting and optimisation.

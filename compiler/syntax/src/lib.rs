@@ -1,0 +1,1 @@
+//! The tokens, tree and formatter of KL.

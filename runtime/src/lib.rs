@@ -1,0 +1,1 @@
+//! The runtime that KL programs link, and its interface.

@@ -1,0 +1,1 @@
+//! Descriptions of the targets that klc compiles for.

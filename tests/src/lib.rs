@@ -1,0 +1,1 @@
+//! The tests that drive klc as a user does.
