@@ -1,0 +1,193 @@
+//! Definitions.
+
+use klc_diagnostics::{FileId, Span};
+
+use super::{Block, Expression, Name};
+
+#[derive(Debug, Default)]
+pub struct File {
+    pub id: FileId,
+    /// The definitions outside all modules.
+    pub items: Vec<Item>,
+    pub modules: Vec<Module>,
+    pub imports: Vec<Import>,
+    /// The parameter of each `SetInitCmd`, with the ordinal in `modules` of the module it is in.
+    pub init_commands: Vec<(Expression, Option<usize>)>,
+    pub allow_unsafe: Option<Span>,
+    /// Definitions may be missing (the parser gave up, or an import could not be read), so an
+    /// unknown name or a missing `Main` is not worth reporting.
+    pub incomplete: bool,
+}
+
+#[derive(Debug)]
+pub struct Import {
+    pub path: Box<str>,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub struct Module {
+    pub name: Name,
+    pub items: Vec<Item>,
+}
+
+#[derive(Debug)]
+pub enum Item {
+    Structure(Box<Structure>),
+    Enum(Box<Enum>),
+    Routine(Box<Routine>),
+    Constant(Box<Binding>),
+    /// A module variable.
+    Variable(Box<Variable>),
+    NamedReference(Box<Variable>),
+    /// Another name for a type.
+    Alias(Box<Alias>),
+    Translation(Box<Translation>),
+}
+
+/// A record or a tuple.
+#[derive(Debug)]
+pub struct Structure {
+    pub name: Name,
+    pub kind: StructureKind,
+    pub type_parameters: Vec<Name>,
+    pub attributes: Vec<Attribute>,
+    /// Compare spans to see whether the attribute is declared above its alias.
+    pub aliases: Vec<Alias>,
+}
+
+#[derive(Debug)]
+pub enum StructureKind {
+    Record { base: Option<Expression> },
+    Tuple { ordered: bool },
+}
+
+#[derive(Debug)]
+pub struct Attribute {
+    pub name: Name,
+    pub ty: Expression,
+    /// `None` also for a gap or `Omit` before `Private`.
+    pub default: Option<Expression>,
+    pub private: bool,
+}
+
+#[derive(Debug)]
+pub struct Alias {
+    pub name: Name,
+    pub target: Expression,
+}
+
+#[derive(Debug)]
+pub struct Enum {
+    pub name: Name,
+    pub ty: Option<Expression>,
+    pub values: Vec<EnumValue>,
+}
+
+#[derive(Debug)]
+pub struct EnumValue {
+    pub name: Name,
+    pub value: Option<Expression>,
+}
+
+/// A command or a function.
+#[derive(Debug)]
+pub struct Routine {
+    pub name: Name,
+    /// The result type of a function.
+    pub result: Option<Expression>,
+    pub options: Options,
+    pub type_parameters: Vec<Name>,
+    pub parameters: Vec<Variable>,
+    pub body: Block,
+    pub last_section: Option<LastSection>,
+    /// The ending command.
+    pub end: Span,
+    /// It holds a syntax error, so flow errors and warnings about it would be guesses.
+    pub damaged: bool,
+}
+
+#[derive(Debug, Default)]
+pub struct Options {
+    pub private: Option<Span>,
+    pub stub: Option<Span>,
+    pub test: Option<Span>,
+    pub export: Option<LinkName>,
+    pub external: Option<LinkName>,
+}
+
+/// `Export` or `External`, with the C symbol if one is given.
+#[derive(Debug)]
+pub struct LinkName {
+    pub symbol: Option<Box<str>>,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub struct LastSection {
+    pub kind: LastSectionKind,
+    /// The command that starts it.
+    pub span: Span,
+    pub body: Block,
+}
+
+#[derive(Debug)]
+pub enum LastSectionKind {
+    /// A name that is left out or `null` is `None`.
+    ErrorResponse {
+        type_name: Option<Name>,
+        info_name: Option<Name>,
+    },
+    Finally,
+}
+
+/// `name, type [, initial value]`: a variable, parameter or named reference.
+#[derive(Debug)]
+pub struct Variable {
+    pub name: Name,
+    pub ty: Expression,
+    pub initial: Option<Expression>,
+}
+
+/// `name, [type,] value`: a constant or a `Let`.
+#[derive(Debug)]
+pub struct Binding {
+    pub name: Name,
+    pub ty: Option<Expression>,
+    pub value: Expression,
+}
+
+#[derive(Debug)]
+pub struct Translation {
+    pub name: Name,
+    pub table: Table,
+}
+
+/// The inside of a `Translate` or `Translation` section.
+#[derive(Debug, Default)]
+pub struct Table {
+    pub associations: Vec<Association>,
+    /// Empty, one value, or three: below, between and above.
+    pub defaults: Vec<Expression>,
+}
+
+#[derive(Debug)]
+pub struct Association {
+    /// A value, a range, or a list of those.
+    pub source: Expression,
+    pub result: Expression,
+}
+
+impl Item {
+    pub fn name(&self) -> Name {
+        match self {
+            Item::Structure(structure) => structure.name,
+            Item::Enum(enumeration) => enumeration.name,
+            Item::Routine(routine) => routine.name,
+            Item::Constant(constant) => constant.name,
+            Item::Variable(variable) | Item::NamedReference(variable) => variable.name,
+            Item::Alias(alias) => alias.name,
+            Item::Translation(translation) => translation.name,
+        }
+    }
+}
