@@ -1,1 +1,3 @@
 //! The runtime that KL programs link, and its interface.
+
+pub mod abi;

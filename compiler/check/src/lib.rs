@@ -1,1 +1,3 @@
 //! The checker of KL: from a tree to a typed program.
+
+pub mod typed;

@@ -1,1 +1,3 @@
 //! The intermediate form of KL: lowering, counting and optimisation.
+
+pub mod ir;

@@ -1,0 +1,124 @@
+//! Statements. Temporaries last to the end of the statement, or of the condition, they are in.
+
+use std::sync::Arc;
+
+use cranelift_entity::entity_impl;
+use klc_diagnostics::Span;
+
+use super::{BindingId, Expression, LocalId, Mapping, Place, TypeId};
+
+pub type Block = Vec<Statement>;
+
+#[derive(Clone, Debug)]
+pub struct Statement {
+    pub kind: StatementKind,
+    pub span: Span,
+}
+
+/// Unique within its function.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct LabelId(u32);
+entity_impl!(LabelId, "label");
+
+#[derive(Clone, Debug)]
+pub enum StatementKind {
+    /// Evaluates the value, then the place, whose type it has. A place that is a local reference
+    /// is itself changed; writing through one is a `Target` place.
+    Assign(Box<Place>, Box<Expression>),
+    Update(Box<Update>),
+    /// Evaluates and throws the value away.
+    Evaluate(Box<Expression>),
+    /// The local lasts to the end of the block.
+    Let(LocalId, Box<Expression>),
+    /// Each condition with its block, then the `Else` block.
+    If(Vec<(Expression, Block)>, Block),
+    Loop(Box<Loop>, Block),
+    /// Leaves so many loops, at least 1.
+    Break(u32),
+    Continue(u32),
+    Switch(Box<Switch>),
+    Label(LabelId),
+    Goto(LabelId),
+    Return(Option<Box<Expression>>),
+    ContinueError,
+    /// In a function it carries the default of the result.
+    CancelError(Option<Box<Expression>>),
+    /// Reads or writes a number in raw memory.
+    Transfer(Box<Transfer>),
+}
+
+/// Evaluates `operand`, finds `place` once, and stores `value` there: `+=`, `++`, `Exchange`.
+#[derive(Clone, Debug)]
+pub struct Update {
+    pub place: Place,
+    pub operand: (BindingId, Expression),
+    /// Names what the place held.
+    pub current: BindingId,
+    /// Has the place's type, and invokes nothing.
+    pub value: Expression,
+    /// Afterwards, is set to what the place held.
+    pub old: Option<(Place, Option<Mapping>)>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Loop {
+    Forever,
+    While(Expression),
+    /// Any integer; a negative one is `Overflow`.
+    Count(Expression),
+    /// A range written in place. The ends have the type of the local: an integer, a character or
+    /// an enum. The step is any integer, of which only the size counts; zero is `InvalidValue`.
+    Range {
+        local: LocalId,
+        start: Expression,
+        end: Expression,
+        step: Option<Expression>,
+        inclusive: bool,
+    },
+    /// The local is a `Ref` to the item type.
+    Items(LocalId, Place),
+    /// Over a UTF-8 text. The local is a `char`.
+    Characters(LocalId, Expression),
+}
+
+#[derive(Clone, Debug)]
+pub struct Switch {
+    /// Integers, characters, enums, bools and UTF-8 texts.
+    pub values: Vec<Expression>,
+    /// No two overlap.
+    pub cases: Vec<Case>,
+    pub arms: Vec<Block>,
+    pub default: Block,
+}
+
+#[derive(Clone, Debug)]
+pub struct Case {
+    /// One for each switched value.
+    pub patterns: Vec<Pattern>,
+    pub arm: u32,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Pattern {
+    /// Both ends are included, in ascending order, and fit the type. A `bool` is 0 or 1.
+    Range(i128, i128),
+    Text(Arc<[u8]>),
+}
+
+/// `Load` and `Store`.
+#[derive(Clone, Debug)]
+pub struct Transfer {
+    /// Plain data; a number if `big_endian`.
+    pub ty: TypeId,
+    pub big_endian: bool,
+    pub pointer: Expression,
+    /// A `sint64`, in bytes.
+    pub offset: Expression,
+    pub direction: TransferDirection,
+}
+
+#[derive(Clone, Debug)]
+pub enum TransferDirection {
+    Load(Place, Option<Mapping>),
+    Store(Expression),
+}

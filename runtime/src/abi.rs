@@ -1,0 +1,323 @@
+//! Every size, offset and function that generated code and the runtime share.
+//!
+//! # Blocks
+//! A counted block is known by the address of its *control word*: a count above a type number.
+//! A record starts with its control word; one that a `WeakRef` may refer to has a weak count
+//! before it, of which the strong references together hold 1.
+//!
+//! # Texts and arrays
+//! Both are a header of `data`, `count` and `limit`. The limit says what `data` is:
+//! - [`LIMIT_NONE`]: nothing, or a literal text's bytes, which are never written;
+//! - [`LIMIT_FIXED`]: items that someone else keeps, whose count never changes;
+//! - more: room for `limit - 1` items, with a control word just before them.
+//!
+//! The control word of a text counts the texts that share its bytes; it is written only while
+//! that is 1. That of an array counts its owner and the references to its items, so above 1 the
+//! array is in use. Before an array's control word, and a preallocated text's, come
+//! [`ARRAY_VALID`] and [`ARRAY_BYTES`]. A header of zeros is an empty plain value.
+
+pub const COUNT_SHIFT: u32 = 19;
+/// A count of one, in a control word.
+pub const COUNT_ONE: u64 = 1 << COUNT_SHIFT;
+pub const TYPE_MASK: u64 = COUNT_ONE - 1;
+/// From a record's control word.
+pub const WEAK_COUNT: i32 = -8;
+
+pub const HEADER_DATA: i32 = 0;
+pub const HEADER_COUNT: i32 = 8;
+pub const HEADER_LIMIT: i32 = 12;
+pub const HEADER_SIZE: u32 = 16;
+pub const LIMIT_NONE: u32 = 0;
+pub const LIMIT_FIXED: u32 = 1;
+pub const MAX_COUNT: u32 = u32::MAX - 1;
+
+/// From `data`.
+pub const DATA_CONTROL: i32 = -8;
+/// From `data`, a `u32`. In a heap block: the count, stored when the owner lets go, for the
+/// block's destroy function. In a preallocated array: 0, or how many slots hold values, after
+/// items were vacated while in use; the control word then counts one more.
+pub const ARRAY_VALID: i32 = -16;
+/// From `data`, a `u32` that only the runtime uses, to free a heap block.
+pub const ARRAY_BYTES: i32 = -12;
+/// The bytes before the items of an array's block, and of an appended array or text.
+pub const ARRAY_PREFIX: u32 = 16;
+/// The offset of the items in a preallocated value. Its `data` is stale after a move, so it is
+/// stored again before anything is given the header's address.
+pub const PREALLOCATED_ITEMS: u32 = HEADER_SIZE + ARRAY_PREFIX;
+
+/// The type number of a text's heap block, which is `limit + 7` bytes from its control word.
+pub const TYPE_TEXT: u32 = 0;
+/// Marks inline storage that cannot grow. Its count never reaches zero.
+pub const TYPE_PREALLOCATED: u32 = 1;
+/// Marks inline storage that moves to the heap to grow. Its count never reaches zero.
+pub const TYPE_APPENDED: u32 = 2;
+/// A block that holds two others: see [`Routine::Link`].
+pub const TYPE_LINK: u32 = 3;
+/// The number of the first row of an executable's type table.
+pub const FIRST_PROGRAM_TYPE: u32 = 4;
+
+/// Blocks up to this size, a multiple of 8 and at least 16, come from the free lists.
+pub const MAX_SMALL_BLOCK: u32 = 512;
+pub const MIN_BLOCK: u32 = 16;
+/// A destroy function that is called this deep hands its block to [`Routine::DestroyDeep`].
+pub const MAX_DESTROY_DEPTH: u32 = 48;
+/// The stack that the runtime keeps below [`State::stack_limit`] in any thread, beside its own
+/// needs: frames that add up to this much need no check.
+pub const UNCHECKED_STACK: u32 = 32 * 1024;
+/// The stack of an executable.
+pub const STACK_SIZE: usize = 256 << 20;
+
+/// The symbol of the one [`State`].
+pub const STATE_SYMBOL: &str = "kl_state";
+
+/// The runtime's data that generated code reads and writes.
+#[repr(C)]
+pub struct State {
+    pub stack_limit: usize,
+    /// By size over 8: the first free block, whose first word is the next; or 0.
+    pub free: [usize; MAX_SMALL_BLOCK as usize / 8 + 1],
+    /// Kept by generated code, only in programs that ask for it.
+    pub record_count: u64,
+    /// Always kept by the runtime; by inline allocation only in programs that ask for it.
+    pub allocation_count: u64,
+    pub hash_seed: u64,
+    /// The ordinal and the count, for a site with [`SITE_ORDINAL`].
+    pub details: [u64; 2],
+    pub error: Error,
+}
+
+/// An error on its way, or one that a command has taken. All zeros is no error.
+#[repr(C)]
+pub struct Error {
+    pub kind: u32,
+    pub options: u32,
+    /// A counted `MError.TError`, or 0.
+    pub info: usize,
+    /// The text and the chain of invocations, which only the runtime reads.
+    pub rest: [u64; 22],
+}
+
+pub const OPTION_FATAL: u32 = 1;
+pub const OPTION_SILENT: u32 = 2;
+
+/// The values of `MError.kError`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[repr(u32)]
+pub enum ErrorKind {
+    Overflow = 1,
+    DivideByZero,
+    NullReference,
+    InvalidOrdinal,
+    MaxLimit,
+    InUse,
+    IncorrectType,
+    InvalidValue,
+    NotFound,
+    AlreadyExists,
+    AccessDenied,
+    InputOutput,
+    StackOverflow,
+    OutOfMemory,
+    AssertFailed,
+}
+
+/// A place where an error starts or passes. A program's sites are one table, followed by the
+/// NUL-ended strings that `path`, `command` and `message` find by their offset from its start.
+#[repr(C)]
+pub struct Site {
+    pub path: u32,
+    pub command: u32,
+    pub message: u32,
+    pub line: u32,
+    pub column: u32,
+    /// An [`ErrorKind`] to raise, or 0 where a pending error only passes.
+    pub kind: u16,
+    pub flags: u16,
+}
+
+/// The site is in the library, and is left out of reports.
+pub const SITE_LIBRARY: u16 = 1;
+/// [`State::details`] holds an ordinal and a count.
+pub const SITE_ORDINAL: u16 = 2;
+/// That ordinal is signed.
+pub const SITE_SIGNED: u16 = 4;
+
+/// A row of a program's type table: a record, or the block of an array. Every function in it has
+/// C's convention and cannot fail.
+#[repr(C)]
+pub struct TypeInfo {
+    /// A NUL-ended string.
+    pub name: usize,
+    /// `(control, depth: u32)`: releases the contents and frees the block.
+    pub destroy: usize,
+    pub item_size: usize,
+    /// `(item, depth: u32)`; 0 if an item holds nothing.
+    pub drop_item: usize,
+    /// `(item, source)`: moves a value over another, in place; 0 if dropping the old one and
+    /// copying bits does that.
+    pub overwrite_item: usize,
+    /// `(item)`: writes a default into a slot that holds nothing; 0 if that is all zeros.
+    pub default_item: usize,
+}
+
+/// What an executable hands to [`Routine::Main`].
+#[repr(C)]
+pub struct Start {
+    /// `() -> u32` in C's convention: initialises the module variables and runs the program.
+    /// Not zero if an error is pending.
+    pub run: usize,
+    /// `()`: releases the module variables. 0 unless memory is checked.
+    pub finish: usize,
+    pub types: usize,
+    pub type_count: usize,
+    /// 1 if every block is to come from `malloc`, and leaks are to be reported.
+    pub check_memory: usize,
+}
+
+/// The numbers of the text encodings, for [`Routine::Transcode`].
+pub const UTF8: u32 = 0;
+pub const UTF16_BIG: u32 = 1;
+pub const UTF16_LITTLE: u32 = 2;
+
+/// The machine type of an operand or result. An address is an `I64`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Word {
+    I32,
+    I64,
+    F32,
+    F64,
+}
+
+macro_rules! routines {
+    ($($(#[$doc:meta])* $name:ident $symbol:literal ($($parameter:ident),*) $(-> $result:ident)?;)*) => {
+        /// The functions that generated code calls. One that *raises* returns 0, or 1 after
+        /// making an error pending; it then has changed nothing.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        pub enum Routine { $($(#[$doc])* $name,)* }
+
+        impl Routine {
+            pub fn symbol(self) -> &'static str {
+                match self { $(Self::$name => $symbol,)* }
+            }
+
+            pub fn parameters(self) -> &'static [Word] {
+                match self { $(Self::$name => &[$(Word::$parameter),*],)* }
+            }
+
+            pub fn results(self) -> &'static [Word] {
+                match self { $(Self::$name => &[$(Word::$result)?],)* }
+            }
+        }
+    };
+}
+
+routines! {
+    /// `(argc, argv, start)`: runs the program on its own stack, and gives its exit status.
+    Main "kl_main" (I32, I64, I64) -> I32;
+    /// The ordinal of the test to run, from the environment variable `KL_TEST`; else `u32::MAX`.
+    TestOrdinal "kl_test_ordinal" () -> I32;
+    /// `(types, count, check_memory)`: adds an object's type table, and gives its first number.
+    /// Raises, giving 0, if it cannot.
+    RegisterTypes "kl_register_types" (I64, I32, I32) -> I32;
+    /// Starts an exported call: takes the lock and sets the stack limit for this thread.
+    Enter "kl_enter" ();
+    /// `(failed)`: ends an exported call. Gives 0, or the type of the error, whose text it keeps.
+    Leave "kl_leave" (I32) -> I32;
+
+    /// `(size, type)`: a block of any size, or 0. Also refills the free list of a small size.
+    Allocate "kl_allocate" (I64, I32) -> I64;
+    /// `(block, size)`. Generated code calls it for large blocks, and for all if memory is checked.
+    Free "kl_free" (I64, I64);
+    /// `(control, limit)`: frees a text's block.
+    FreeText "kl_free_text" (I64, I32);
+    /// `(control, depth)`: frees an array's block without releasing its items.
+    FreeArray "kl_free_array" (I64, I32);
+    /// `(control, depth)`: destroys a record, an array's block or a link by its type number.
+    Destroy "kl_destroy" (I64, I32);
+    /// `(control)`: destroys it at depth 0, now, or before the outermost such call returns.
+    DestroyDeep "kl_destroy_deep" (I64);
+    /// `(inner, outer)`: a counted reference to a block that retains both, and releases `inner`
+    /// first. If one is 0 it is just the other, retained. 1 if memory has run out.
+    Link "kl_link" (I64, I64) -> I64;
+
+    /// `(header, count, type)`: the slow path of `MCore.Reserve`; it grows by doubling. The type
+    /// is [`TYPE_TEXT`] or an array's. A plain text that shares its bytes gets its own copy of
+    /// them all. An unchanged count is never `InUse` or `MaxLimit`. Raises.
+    Reserve "kl_reserve" (I64, I64, I32) -> I32;
+    /// `(header, count, type)`: room for so many, with no doubling. Raises.
+    Preallocate "kl_preallocate" (I64, I64, I32) -> I32;
+    /// `(header, type)`.
+    FreeUnused "kl_free_unused" (I64, I32);
+    /// `(header)`: the most that its storage method can hold.
+    MaxCount "kl_max_count" (I64) -> I32;
+    /// `(header, source, type)`: `Set` on a text or array of any storage method, from a plain or
+    /// preallocated value that the caller owns, and releases afterwards whatever is left in it.
+    /// Inline storage is overwritten in place. Raises `MaxLimit`, or `InUse` if it is appended.
+    Assign "kl_assign" (I64, I64, I32) -> I32;
+    /// `(header, data, count, limit)`: fills an unset header with a plain copy of a text of any
+    /// storage method, sharing its bytes where it can. Raises.
+    CopyText "kl_copy_text" (I64, I64, I32, I32) -> I32;
+    /// `(header, data, size, from, to)`: appends in another encoding. Raises.
+    Transcode "kl_transcode" (I64, I64, I32, I32, I32) -> I32;
+    /// `(data, size, data, size)`: negative, zero or positive.
+    CompareBytes "kl_compare_bytes" (I64, I32, I64, I32) -> I32;
+    /// `(data, size, seed)`.
+    HashBytes "kl_hash_bytes" (I64, I64, I64) -> I64;
+    /// `(data, size)`, not empty: the first character, with its size in the high 32 bits.
+    DecodeChar "kl_decode_char" (I64, I32) -> I64;
+
+    /// `(header, data, size)`: appends to a text of any storage method; the bytes may be its own.
+    /// Raises, like the rest of its kind.
+    AppendBytes "kl_append_bytes" (I64, I64, I32) -> I32;
+    /// `(header, data, size)`: the bytes between quotation marks.
+    AppendQuoted "kl_append_quoted" (I64, I64, I32) -> I32;
+    AppendUnsigned "kl_append_unsigned" (I64, I64) -> I32;
+    AppendSigned "kl_append_signed" (I64, I64) -> I32;
+    AppendChar "kl_append_char" (I64, I32) -> I32;
+    AppendTime "kl_append_time" (I64, I64) -> I32;
+    AppendSingle "kl_append_single" (I64, F32) -> I32;
+    AppendDouble "kl_append_double" (I64, F64) -> I32;
+    /// `(stream)`, 1 or 2: the header of a text to append to, which needs no heap for a line of
+    /// ordinary length. What was appended after a `PrintBegin` with no `PrintEnd` is discarded.
+    PrintBegin "kl_print_begin" (I32) -> I64;
+    /// `(stream)`: accepts what was appended, and writes it if it is time to. Raises.
+    PrintEnd "kl_print_end" (I32) -> I32;
+
+    /// `(sites, ordinal)`: raises the site's error, if it has one, and adds it to the chain.
+    Fail "kl_fail" (I64, I32);
+    /// `(kind, options, data, count, limit, info)`: makes an error pending, with an empty chain.
+    /// It retains the plain text and the info. A kind of 0 becomes `InvalidValue`.
+    Raise "kl_raise" (I32, I32, I64, I32, I32, I64);
+    /// As `Raise`, but changes the pending error and keeps its chain.
+    Amend "kl_amend" (I32, I32, I64, I32, I32, I64);
+    /// `(error)`: releases what is in the [`Error`], and moves the pending one there.
+    TakeError "kl_take_error" (I64);
+    /// `(error)`: makes it the pending one, leaving none behind.
+    RestoreError "kl_restore_error" (I64);
+    /// `(error)`: releases what is in it, leaving none. Only `kind` need be set if it is zero.
+    DropError "kl_drop_error" (I64);
+    /// `(header, error)`: appends its text. Raises.
+    AppendErrorText "kl_append_error_text" (I64, I64) -> I32;
+
+    /// `(operation, a, b, c, result)`: an [`Arithmetic`] with its flags, on operands extended to
+    /// 64 bits. Stores a `u64`. Raises `Overflow` or `DivideByZero`.
+    Arithmetic "kl_arithmetic" (I32, I64, I64, I64, I64) -> I32;
+}
+
+/// The integer operations that are too long to inline.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u32)]
+pub enum Arithmetic {
+    /// `b` is signed if `c` is 1. A negative one gives 1 over the power, toward zero.
+    Power,
+    /// Never negative.
+    GreatestCommonDivisor,
+    MultiplyDivide,
+    /// With the sign that `%` would give. A negative exponent is `Overflow`.
+    PowerRemainder,
+}
+
+pub const ARITHMETIC_SIGNED: u32 = 1 << 8;
+/// The type has 64 bits, not 32.
+pub const ARITHMETIC_WIDE: u32 = 1 << 9;
+pub const ARITHMETIC_WRAPPING: u32 = 1 << 10;
