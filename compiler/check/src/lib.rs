@@ -1,3 +1,40 @@
 //! The checker of KL: from a tree to a typed program.
 
 pub mod typed;
+
+use klc_diagnostics::{Diagnostic, Sources};
+use klc_syntax::ast;
+
+/// What the program is checked for.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Options {
+    pub entry: EntryMode,
+    /// `AllowUnsafe` is an error.
+    pub forbid_unsafe: bool,
+    /// Also checks every definition of the library that is not generic, reached or not.
+    pub whole_library: bool,
+}
+
+/// Whether the program needs a command to start at.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum EntryMode {
+    /// It needs none, but one that it has must be right.
+    #[default]
+    Optional,
+    Main,
+    /// It needs one unless it exports something.
+    MainOrExports,
+    /// It starts at the commands marked `Test`.
+    Tests,
+}
+
+/// Checks the files of one program, and adds to `sources` the library modules that it uses.
+///
+/// Gives a program if it found no error. The caller must also mind the parser's errors.
+pub fn check(
+    _sources: &Sources,
+    _files: &[ast::File],
+    _options: &Options,
+) -> (Option<typed::Program>, Vec<Diagnostic>) {
+    (None, Vec::new())
+}
