@@ -22,6 +22,9 @@ pub struct SourceFile {
     pub origin: Origin,
     source: SourceText,
     line_starts: OnceLock<Vec<u32>>,
+    /// The offsets of the bytes that do not start a character, so that finding a column does not
+    /// take longer on a long line.
+    continuation_bytes: OnceLock<Vec<u32>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,6 +62,7 @@ impl Sources {
             origin,
             source: source.into(),
             line_starts: OnceLock::new(),
+            continuation_bytes: OnceLock::new(),
         });
         files.push(Arc::clone(&file));
         file
@@ -100,9 +104,14 @@ impl SourceFile {
 
     pub fn position(&self, offset: u32) -> Position {
         let line = self.line(offset);
-        let start = self.line_starts()[line as usize - 1] as usize;
-        let before = &self.text()[start..self.text().floor_char_boundary(offset as usize)];
-        Position { line, column: before.chars().count() as u32 + 1 }
+        let start = self.line_starts()[line as usize - 1];
+        let continuations = self.continuation_bytes.get_or_init(|| {
+            let offsets = (0..).zip(self.text().bytes());
+            offsets.filter(|(_, byte)| byte & 0xC0 == 0x80).map(|(offset, _)| offset).collect()
+        });
+        let characters_before =
+            |end: u32| end - continuations.partition_point(|&byte| byte < end) as u32;
+        Position { line, column: characters_before(offset) - characters_before(start) + 1 }
     }
 
     /// The bytes of a line, counted from 1, without its line end.

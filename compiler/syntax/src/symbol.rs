@@ -58,6 +58,7 @@ well_known! {
     KL "KL" MAIN "Main" OMIT "Omit" BY "by" NULL "null" CAPITAL_NULL "Null"
     PRIVATE "Private" STUB "Stub" TEST "Test" EXPORT "Export" EXTERNAL "External" ORDERED "Ordered"
     IMPORT "Import" SHORT_IMPORT "import" SET_INIT_CMD "SetInitCmd" ALLOW_UNSAFE "AllowUnsafe"
+    INTRINSIC "Intrinsic" RAISES "Raises"
     START "start" END "end" STEP "step"
 }
 

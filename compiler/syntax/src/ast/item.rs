@@ -17,6 +17,8 @@ pub struct File {
     /// Definitions may be missing (the parser gave up, or an import could not be read), so an
     /// unknown name or a missing `Main` is not worth reporting.
     pub incomplete: bool,
+    /// Commands that parse, but look like a slip: see [`crate::parse_doubtful`].
+    pub doubts: Vec<Span>,
 }
 
 #[derive(Debug)]
@@ -114,6 +116,10 @@ pub struct Options {
     pub test: Option<Span>,
     pub export: Option<LinkName>,
     pub external: Option<LinkName>,
+    /// Only for the library: the compiler supplies the body.
+    pub intrinsic: Option<Span>,
+    /// Only for the library: this `External` routine of the runtime can raise an error.
+    pub raises: Option<Span>,
 }
 
 /// `Export` or `External`, with the C symbol if one is given.
