@@ -5,11 +5,13 @@
 //! reference is explicit. It says nothing about ownership: lowering decides what is copied,
 //! moved or borrowed.
 
+mod crossing;
 mod expression;
 mod statement;
 mod types;
 mod visit;
 
+pub use crossing::{Crossing, is_c_identifier};
 pub use expression::*;
 pub use statement::*;
 pub use types::*;

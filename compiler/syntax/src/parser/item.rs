@@ -160,7 +160,8 @@ impl Parser<'_> {
                 "write `AllowUnsafe;`"
             }
             _ => {
-                return self.misplaced(Line::Statement(StatementKind::Invocation(invocation), span));
+                return self
+                    .misplaced(Line::Statement(StatementKind::Invocation(invocation), span));
             }
         };
         let command = invocation.command.span;

@@ -1,0 +1,218 @@
+//! The C header of a program's exports.
+//!
+//! Every part of it may be declared twice, so the headers of programs that share types can be
+//! included together, and the layout assertions of each still hold the others to account.
+
+use klc_check::typed::{
+    AggregateId, Crossing, Direction, EnumId, Float, Function, Integer, Program, Storage, Type,
+    TypeId, Types, is_c_identifier,
+};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+const RUNTIME: &str = include_str!("runtime.h");
+
+/// `stem` names the program in the opening comment.
+pub fn header(program: &Program, stem: &str) -> String {
+    let exports = || program.functions.values().filter(|function| function.export.is_some());
+    let mut writer = Writer {
+        types: &program.types,
+        names: FxHashMap::default(),
+        taken: exports().filter_map(|function| function.export.clone()).collect(),
+        definitions: String::new(),
+    };
+    let prototypes: String = exports().map(|function| writer.prototype(function)).collect();
+    format!(
+        "/* The exports of {}. Written by klc: do not edit. */\n\n{RUNTIME}\n\
+         #ifdef __cplusplus\nextern \"C\" {{\n#endif\n\n{}{prototypes}\n\
+         #ifdef __cplusplus\n}}\n#endif\n",
+        joined_words(stem),
+        writer.definitions,
+    )
+}
+
+struct Writer<'a> {
+    types: &'a Types,
+    /// The enums, tuples and records that are already in `definitions`.
+    names: FxHashMap<TypeId, String>,
+    taken: FxHashSet<String>,
+    definitions: String,
+}
+
+impl Writer<'_> {
+    fn prototype(&mut self, function: &Function) -> String {
+        let declared = function.parameters.iter().map(|parameter| {
+            let local = &function.locals[parameter.local];
+            (&*local.name, parameter.direction, local.ty)
+        });
+        let result = function.result.map(|ty| ("result", Direction::Out, ty));
+        let mut names = FxHashSet::default();
+        let parameters: Vec<String> = (declared.chain(result))
+            .map(|(name, direction, ty)| self.parameter(&mut names, name, direction, ty))
+            .collect();
+        let parameters = if parameters.is_empty() { "void".into() } else { parameters.join(", ") };
+        format!("uint32_t {}({parameters});\n", function.export.as_deref().unwrap_or_default())
+    }
+
+    fn parameter(
+        &mut self,
+        names: &mut FxHashSet<String>,
+        name: &str,
+        direction: Direction,
+        ty: TypeId,
+    ) -> String {
+        let name = claim(names, name);
+        let input = direction == Direction::In;
+        match self.types.crossing(direction, ty).expect("the checker has accepted the export") {
+            Crossing::Value => self.declaration(ty, name),
+            Crossing::Copied => self.pointer(ty, input, name),
+            Crossing::Reference { target, .. } => {
+                self.pointer(target, matches!(self.types.exact(target), Type::ReadOnly(_)), name)
+            }
+            Crossing::Record { record, .. } => {
+                self.declaration(record, format!("{}{name}", if input { "*" } else { "**" }))
+            }
+            Crossing::Items { sequence } => match self.types.kind(sequence) {
+                Type::Array(item, _) => {
+                    let count = claim(names, &format!("{name}_count"));
+                    format!("{}, size_t {count}", self.pointer(item, true, name))
+                }
+                _ => {
+                    format!("const char *{name}, size_t {}", claim(names, &format!("{name}_size")))
+                }
+            },
+            Crossing::Text => format!("kl_text *{name}"),
+        }
+    }
+
+    /// A pointer to an array is written as a pointer to its first item.
+    fn pointer(&mut self, target: TypeId, constant: bool, name: String) -> String {
+        let is_array = matches!(self.types.kind(target), Type::Array(..) | Type::Text(..));
+        let declaration =
+            self.declaration(target, if is_array { name } else { format!("*{name}") });
+        let constant = constant && !declaration.starts_with("void");
+        format!("{}{declaration}", if constant { "const " } else { "" })
+    }
+
+    /// Declares `name` as plain data or a record.
+    fn declaration(&mut self, ty: TypeId, mut name: String) -> String {
+        let mut ty = self.types.bare(ty);
+        while let Type::Array(item, Storage::ConstantSize(count)) = self.types.kind(ty) {
+            name += &format!("[{}]", count.max(1));
+            ty = self.types.bare(item);
+        }
+        match self.types.kind(ty) {
+            Type::Bool => format!("bool {name}"),
+            Type::Float(Float::Single) => format!("float {name}"),
+            Type::Float(Float::Double) => format!("double {name}"),
+            Type::Ptr(_) => format!("void *{name}"),
+            Type::Text(..) => format!("char {name}[{}]", self.types.layout(ty).size.max(1)),
+            Type::Enum(_) | Type::Tuple(_) | Type::Record(_) => {
+                self.define(ty);
+                format!("{} {name}", self.names[&ty])
+            }
+            _ => format!("{} {name}", integer_name(self.types.integer(ty).expect("plain data"))),
+        }
+    }
+
+    /// Defines a type after those inside it, without recursion: a chain of tuples has no limit.
+    fn define(&mut self, ty: TypeId) {
+        let mut pending = vec![(ty, false)];
+        while let Some((ty, parts_defined)) = pending.pop() {
+            let ty = self.types.bare(ty);
+            match self.types.kind(ty) {
+                _ if self.names.contains_key(&ty) => {}
+                Type::Array(item, _) => pending.push((item, false)),
+                Type::Enum(id) => self.define_enum(ty, id),
+                Type::Tuple(id) if !parts_defined => {
+                    pending.push((ty, true));
+                    let attributes = self.types.aggregates[id].attributes.iter().rev();
+                    pending.extend(attributes.map(|attribute| (attribute.ty, false)));
+                }
+                Type::Tuple(id) | Type::Record(id) => self.define_aggregate(ty, id),
+                _ => {}
+            }
+        }
+    }
+
+    fn define_enum(&mut self, ty: TypeId, id: EnumId) {
+        let definition = &self.types.enums[id];
+        let name = self.name(ty, definition.module.as_deref(), &definition.name);
+        let mut text = format!("typedef {} {name};\n", integer_name(definition.integer));
+        for (label, value) in &definition.values {
+            let label = claim(&mut self.taken, &format!("{name}_{label}"));
+            // The least `int64_t` has no literal.
+            let literal = match *value {
+                0.. => format!("{value}u"),
+                _ => format!("({} - 1)", value + 1),
+            };
+            text += &format!("#define {label} (({name}){literal})\n");
+        }
+        self.add_once(&name, &text);
+        self.definitions += "\n";
+    }
+
+    fn define_aggregate(&mut self, ty: TypeId, id: AggregateId) {
+        let aggregate = &self.types.aggregates[id];
+        let name = self.name(ty, aggregate.module.as_deref(), &aggregate.name);
+        let size = self.types.layout(ty).size;
+        // C has no empty structures.
+        if size == 0 || matches!(self.types.kind(ty), Type::Record(_)) {
+            self.add_once(&name, &format!("typedef struct {name} {name};\n"));
+            self.definitions += "\n";
+            return;
+        }
+
+        let mut attributes: Vec<_> = aggregate.attributes.iter().collect();
+        attributes.retain(|attribute| self.types.layout(attribute.ty).size > 0);
+        attributes.sort_by_key(|attribute| attribute.offset);
+        let mut names = FxHashSet::default();
+        let mut fields = String::new();
+        let mut assertions = format!("KL_STATIC_ASSERT(sizeof({name}) == {size});\n");
+        for attribute in &attributes {
+            let field = claim(&mut names, &attribute.name);
+            let offset = attribute.offset;
+            assertions += &format!("KL_STATIC_ASSERT(offsetof({name}, {field}) == {offset});\n");
+            fields += &format!("    {};\n", self.declaration(attribute.ty, field));
+        }
+        if attributes.is_empty() {
+            fields += &format!("    char unused[{size}];\n");
+        }
+        self.add_once(&name, &format!("typedef struct {name} {{\n{fields}}} {name};\n"));
+        self.definitions += &format!("{assertions}\n");
+    }
+
+    fn add_once(&mut self, name: &str, text: &str) {
+        self.definitions +=
+            &format!("#ifndef KL_HAS_{name}\n#define KL_HAS_{name}\n{text}#endif\n");
+    }
+
+    fn name(&mut self, ty: TypeId, module: Option<&str>, name: &str) -> String {
+        let name = joined_words(&format!("{} {name}", module.unwrap_or_default()));
+        let name = claim(&mut self.taken, &name);
+        self.names.insert(ty, name.clone());
+        name
+    }
+}
+
+/// The name, with as many underscores after it as make it free and no keyword.
+fn claim(taken: &mut FxHashSet<String>, name: &str) -> String {
+    let mut name = name.to_owned();
+    if !is_c_identifier(&name) {
+        name.push('_');
+    }
+    while !taken.insert(name.clone()) {
+        name.push('_');
+    }
+    name
+}
+
+/// `TPair[uint32, TText]` becomes `TPair_uint32_TText`.
+fn joined_words(text: &str) -> String {
+    let words =
+        text.split(|character: char| !character.is_ascii_alphanumeric() && character != '_');
+    words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_")
+}
+
+fn integer_name(integer: Integer) -> String {
+    format!("{}int{}_t", if integer.signed { "" } else { "u" }, integer.bits)
+}

@@ -1,0 +1,98 @@
+//! Cranelift's settings and calling conventions for a target.
+
+use cranelift_codegen::ir::{self, AbiParam, types};
+use cranelift_codegen::isa::{self, CallConv, OwnedTargetIsa};
+use cranelift_codegen::settings::{self, Configurable};
+use klc_mir::ir::{Convention, Extension, Port, Program, Scalar, Signature};
+use klc_targets::{Cpu, Format, Processor, Target};
+
+use crate::{Error, Options};
+
+/// The type of the last result of a function that can fail, which is 1 if it has.
+pub const FAILED: ir::Type = types::I32;
+
+pub struct Machine {
+    pub isa: OwnedTargetIsa,
+    pub options: Options,
+}
+
+impl Machine {
+    pub fn new(program: &Program, options: &Options) -> Result<Machine, Error> {
+        let target = options.target;
+        let mut processor = isa::lookup(target.triple()).map_err(Error::bug)?;
+        for feature in target.baseline_features {
+            processor.enable(feature).map_err(Error::bug)?;
+        }
+        if options.cpu == Cpu::Native {
+            if !Target::host().is_ok_and(|host| host.processor == target.processor) {
+                return Err(Error::ForeignCpu(target));
+            }
+            cranelift_native::infer_native_flags(&mut processor).map_err(Error::bug)?;
+        }
+
+        let mut flags = settings::builder();
+        for (name, enabled) in [
+            ("enable_verifier", options.verify),
+            ("is_pic", uses_offset_table(program, target)),
+            ("use_colocated_libcalls", true),
+            ("enable_multi_ret_implicit_sret", true),
+            ("enable_probestack", true),
+            ("preserve_frame_pointers", options.debug || target.format() == Format::MachO),
+        ] {
+            flags.set(name, if enabled { "true" } else { "false" }).map_err(Error::bug)?;
+        }
+        flags.set("probestack_strategy", "inline").map_err(Error::bug)?;
+        let level = if options.optimise { "speed" } else { "none" };
+        flags.set("opt_level", level).map_err(Error::bug)?;
+
+        let isa = processor.finish(settings::Flags::new(flags)).map_err(Error::bug)?;
+        Ok(Machine { isa, options: *options })
+    }
+
+    pub fn processor(&self) -> Processor {
+        self.options.target.processor
+    }
+
+    pub fn signature(&self, signature: &Signature) -> ir::Signature {
+        // Each of these has a register for every result. AArch64's `Tail` has too few.
+        let convention = match (signature.convention, self.processor()) {
+            (Convention::C, _) => self.isa.default_call_conv(),
+            (Convention::Internal, Processor::X86_64) => CallConv::Tail,
+            (Convention::Internal, Processor::Aarch64) => CallConv::Fast,
+        };
+        let failed = signature.can_fail.then_some(AbiParam::new(FAILED));
+        ir::Signature {
+            params: signature.parameters.iter().map(parameter).collect(),
+            returns: signature.results.iter().map(parameter).chain(failed).collect(),
+            call_conv: convention,
+        }
+    }
+}
+
+pub fn scalar_type(scalar: Scalar) -> ir::Type {
+    match scalar {
+        Scalar::I8 => types::I8,
+        Scalar::I16 => types::I16,
+        Scalar::I32 => types::I32,
+        Scalar::I64 => types::I64,
+        Scalar::F32 => types::F32,
+        Scalar::F64 => types::F64,
+    }
+}
+
+fn parameter(port: &Port) -> AbiParam {
+    let parameter = AbiParam::new(scalar_type(port.scalar));
+    match port.extension {
+        Extension::None => parameter,
+        Extension::Zero => parameter.uext(),
+        Extension::Sign => parameter.sext(),
+    }
+}
+
+/// An object with exports may end up in a shared library, and the libraries of a process must
+/// agree on one runtime, so it finds addresses in the global offset table. An executable's code
+/// finds them relative to itself, which is position-independent too.
+fn uses_offset_table(program: &Program, target: &Target) -> bool {
+    let mut exports = program.functions.values().filter_map(|function| function.export.as_deref());
+    target.format() != Format::Coff && exports.any(|symbol| symbol != "main")
+}

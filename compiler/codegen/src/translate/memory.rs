@@ -1,0 +1,115 @@
+//! Slots, addresses, loads, stores and copies.
+//!
+//! No access gets a Cranelift alias region: those must partition memory for a whole function,
+//! and a block that is freed and allocated again changes its MIR region on the way.
+
+use cranelift_codegen::ir::{
+    self, GlobalValueData, InstBuilder, LibCall, MemFlagsData, StackSlotData, StackSlotKind, types,
+};
+use klc_mir::ir::{Access, Slot, Value};
+use smallvec::SmallVec;
+
+use super::{Translator, Values};
+use crate::symbol::Symbol;
+
+/// Eight vector registers, which every target has to spare.
+const MAX_INLINE_BYTES: u64 = 128;
+/// A vector load stalls on the narrower stores that have just filled a small value.
+const MAX_WORD_COPY_BYTES: u64 = 32;
+
+const FLAGS: MemFlagsData = MemFlagsData::new().with_notrap();
+
+impl Translator<'_> {
+    pub(super) fn slot(&mut self, slot: Slot) -> ir::StackSlot {
+        if let Some(translated) = self.slots[slot].expand() {
+            return translated;
+        }
+        let data = &self.function.slots[slot];
+        let shift = data.align.max(1).ilog2() as u8;
+        // Even an empty value has an address of its own.
+        let data = StackSlotData::new(StackSlotKind::ExplicitSlot, data.size.max(1), shift);
+        let translated = self.builder.create_sized_stack_slot(data);
+        self.slots[slot] = translated.into();
+        translated
+    }
+
+    pub(super) fn address(&mut self, symbol: Symbol) -> ir::Value {
+        let global = self.globals.get(&symbol).copied().unwrap_or_else(|| {
+            let name = self.name(symbol);
+            let data =
+                GlobalValueData::Symbol { name, offset: 0.into(), colocated: true, tls: false };
+            let global = self.builder.create_global_value(data);
+            self.globals.insert(symbol, global);
+            global
+        });
+        self.ins().symbol_value(types::I64, global)
+    }
+
+    pub(super) fn load(&mut self, access: Access, ty: ir::Type) -> ir::Value {
+        let base = self.value(access.base);
+        self.ins().load(ty, FLAGS, base, access.offset)
+    }
+
+    pub(super) fn store(&mut self, access: Access, value: Value) {
+        let (value, base) = (self.value(value), self.value(access.base));
+        self.ins().store(FLAGS, value, base, access.offset);
+    }
+
+    pub(super) fn copy(&mut self, to: Value, from: Value, size: Value) {
+        let Some(size) = self.inline_size(size) else {
+            let arguments = self.values(&[to, from, size]);
+            return self.call_library(LibCall::Memmove, &arguments);
+        };
+        let pieces = pieces(size, if size > MAX_WORD_COPY_BYTES { 16 } else { 8 });
+        let (to, from) = (self.value(to), self.value(from));
+        // All is loaded before any is stored, because the two may overlap.
+        let loaded: Values =
+            pieces.iter().map(|&(offset, ty)| self.ins().load(ty, FLAGS, from, offset)).collect();
+        for (&(offset, _), value) in pieces.iter().zip(loaded) {
+            self.ins().store(FLAGS, value, to, offset);
+        }
+    }
+
+    pub(super) fn zero(&mut self, to: Value, size: Value) {
+        let to = self.value(to);
+        let Some(size) = self.inline_size(size) else {
+            let arguments = [to, self.integer(types::I32, 0), self.value(size)];
+            return self.call_library(LibCall::Memset, &arguments);
+        };
+        let mut vector = None;
+        for (offset, ty) in pieces(size, 16) {
+            let zero = if ty.is_vector() {
+                *vector.get_or_insert_with(|| {
+                    let constant = self.builder.func.dfg.constants.insert([0; 16][..].into());
+                    self.ins().vconst(ty, constant)
+                })
+            } else {
+                self.integer(ty, 0)
+            };
+            self.ins().store(FLAGS, zero, to, offset);
+        }
+    }
+
+    fn inline_size(&self, size: Value) -> Option<u64> {
+        self.function.known_bits(size).filter(|&size| size <= MAX_INLINE_BYTES)
+    }
+}
+
+/// The offsets and types of the accesses, of at most `widest` bytes, that cover `size` bytes.
+fn pieces(size: u64, widest: u64) -> SmallVec<[(i32, ir::Type); 12]> {
+    let mut pieces = SmallVec::new();
+    let mut offset = 0;
+    while offset < size {
+        let width = 1 << (size - offset).min(widest).ilog2();
+        let ty = match width {
+            1 => types::I8,
+            2 => types::I16,
+            4 => types::I32,
+            8 => types::I64,
+            _ => types::I8X16,
+        };
+        pieces.push((offset as i32, ty));
+        offset += width;
+    }
+    pieces
+}

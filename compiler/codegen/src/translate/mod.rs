@@ -1,0 +1,305 @@
+//! From a MIR function to a Cranelift function.
+//!
+//! MIR is already in SSA form, so values and blocks map one to one. A constant is made afresh at
+//! each use, where Cranelift can fold it into the instruction and need not keep it in a register.
+
+mod arithmetic;
+mod call;
+mod memory;
+mod overflow;
+mod switch;
+
+use cranelift_codegen::ir::immediates::{Ieee32, Ieee64};
+use cranelift_codegen::ir::{self, BlockArg, InstBuilder, TrapCode, types};
+use cranelift_entity::SecondaryMap;
+use cranelift_entity::packed_option::PackedOption;
+use cranelift_frontend::{FuncInstBuilder, FunctionBuilder, FunctionBuilderContext};
+use klc_mir::ir::{
+    Block, Constant, Function, FunctionId, Instruction, Operation, Position, Program, Scalar, Slot,
+    Terminator, Value,
+};
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use crate::machine::{FAILED, Machine, scalar_type};
+use crate::symbol::Symbol;
+
+/// What the numbers in a Cranelift function stand for.
+#[derive(Default)]
+pub struct Translation {
+    /// By the index of a user's external name.
+    pub symbols: Vec<Symbol>,
+    /// By the bits of a source location.
+    pub positions: Vec<Position>,
+    pub variables: Vec<(Slot, ir::StackSlot)>,
+}
+
+pub fn function(
+    program: &Program,
+    id: FunctionId,
+    machine: &Machine,
+    output: &mut ir::Function,
+    context: &mut FunctionBuilderContext,
+) -> Translation {
+    let function = &program.functions[id];
+    output.signature = machine.signature(&function.signature);
+    let mut translator = Translator {
+        program,
+        function,
+        machine,
+        builder: FunctionBuilder::new(output, context),
+        values: SecondaryMap::with_capacity(function.values.len()),
+        blocks: SecondaryMap::with_capacity(function.blocks.len()),
+        predecessors: SecondaryMap::with_capacity(function.blocks.len()),
+        slots: SecondaryMap::new(),
+        names: FxHashMap::default(),
+        callees: FxHashMap::default(),
+        globals: FxHashMap::default(),
+        checked: None,
+        checked_before: FxHashMap::default(),
+        translation: Translation::default(),
+    };
+    translator.body();
+    translator.builder.seal_all_blocks();
+    translator.builder.finalize(machine.isa.frontend_config());
+    translator.translation
+}
+
+type Values = SmallVec<[ir::Value; 8]>;
+
+struct Translator<'a> {
+    program: &'a Program,
+    function: &'a Function,
+    machine: &'a Machine,
+    builder: FunctionBuilder<'a>,
+    values: SecondaryMap<Value, PackedOption<ir::Value>>,
+    blocks: SecondaryMap<Block, PackedOption<ir::Block>>,
+    /// How many edges lead to a block from reachable ones.
+    predecessors: SecondaryMap<Block, u32>,
+    slots: SecondaryMap<Slot, PackedOption<ir::StackSlot>>,
+    names: FxHashMap<Symbol, ir::UserExternalNameRef>,
+    callees: FxHashMap<Symbol, ir::FuncRef>,
+    globals: FxHashMap<Symbol, ir::GlobalValue>,
+    /// The result that the latest overflow check on the way here has already computed.
+    checked: Option<overflow::Checked>,
+    /// The same, for the start of a block with one predecessor.
+    checked_before: FxHashMap<Block, overflow::Checked>,
+    translation: Translation,
+}
+
+impl<'a> Translator<'a> {
+    fn body(&mut self) {
+        let function = self.function;
+        if self.machine.options.debug {
+            for (slot, data) in &function.slots {
+                if data.variable.is_some() && !self.machine.options.optimise {
+                    let stack_slot = self.slot(slot);
+                    self.translation.variables.push((slot, stack_slot));
+                }
+            }
+        }
+        for block in self.reverse_postorder() {
+            let data = &function.blocks[block];
+            let translated = self.block(block);
+            self.builder.switch_to_block(translated);
+            self.checked = self.checked_before.remove(&block);
+            for instruction in &data.instructions {
+                self.locate(instruction.position);
+                self.instruction(instruction);
+            }
+            self.locate(data.position);
+            self.terminator(&data.terminator, data.cold);
+        }
+    }
+
+    /// The reachable blocks, each definition before its uses. Also counts predecessors.
+    fn reverse_postorder(&mut self) -> Vec<Block> {
+        enum Step {
+            Enter(Block),
+            Leave(Block),
+        }
+        let mut order = Vec::with_capacity(self.function.blocks.len());
+        let mut steps = vec![Step::Enter(Function::ENTRY)];
+        while let Some(step) = steps.pop() {
+            match step {
+                Step::Enter(block) => {
+                    self.predecessors[block] += 1;
+                    if self.predecessors[block] == 1 {
+                        steps.push(Step::Leave(block));
+                        let terminator = &self.function.blocks[block].terminator;
+                        terminator.for_each_successor(|next| steps.push(Step::Enter(next)));
+                    }
+                }
+                Step::Leave(block) => order.push(block),
+            }
+        }
+        order.reverse();
+        order
+    }
+
+    fn instruction(&mut self, instruction: &Instruction) {
+        let Some(result) = instruction.result else { return self.effect(&instruction.operation) };
+        let ty = self.type_of(result);
+        let value = match instruction.operation {
+            Operation::Unary(operator, operand) => self.unary(operator, operand, ty),
+            Operation::Binary(operator, left, right) => self.binary(operator, left, right),
+            Operation::Compare(condition, left, right) => self.compare(condition, left, right),
+            Operation::Overflows(kind, left, right) => self.overflows(kind, left, right),
+            Operation::Select(condition, if_true, if_false) => {
+                let [condition, if_true, if_false] =
+                    [condition, if_true, if_false].map(|operand| self.value(operand));
+                self.ins().select(condition, if_true, if_false)
+            }
+            Operation::Load(access) => self.load(access, ty),
+            Operation::StackPointer => self.ins().get_stack_pointer(types::I64),
+            ref other => self.unexpected(other),
+        };
+        self.values[result] = value.into();
+    }
+
+    fn effect(&mut self, operation: &Operation) {
+        match *operation {
+            Operation::Store(access, value) => self.store(access, value),
+            Operation::Copy { to, from, size, .. } => self.copy(to, from, size),
+            Operation::Zero { to, size } => self.zero(to, size),
+            Operation::Call(ref call, ref results) => {
+                let returned = self.call(call);
+                self.define(results, &returned);
+            }
+            ref other => self.unexpected(other),
+        }
+    }
+
+    fn unexpected(&self, operation: &Operation) -> ! {
+        panic!("{operation:?} in `{}` has reached code generation", self.function.name)
+    }
+
+    fn terminator(&mut self, terminator: &Terminator, cold: bool) {
+        match *terminator {
+            Terminator::Unreachable => {
+                self.ins().trap(TrapCode::unwrap_user(1));
+            }
+            Terminator::Jump(target, ref arguments) => {
+                let arguments: SmallVec<[BlockArg; 8]> =
+                    arguments.iter().map(|&argument| self.value(argument).into()).collect();
+                let target = self.successor(target);
+                self.ins().jump(target, &arguments);
+            }
+            Terminator::Branch(condition, if_true, if_false) => {
+                let condition = self.value(condition);
+                let (if_true, if_false) = (self.successor(if_true), self.successor(if_false));
+                self.ins().brif(condition, if_true, &[], if_false, &[]);
+            }
+            Terminator::Switch(ref switch) => self.switch(switch, cold),
+            Terminator::Invoke { ref call, done, failed } => {
+                let returned = self.call(call);
+                let (&flag, results) = returned.split_last().expect("the callee can fail");
+                self.define(&self.function.blocks[done].parameters, results);
+                let done = self.block_with_parameters(done, &[]);
+                let failed = self.block(failed);
+                self.ins().brif(flag, failed, &[], done, &[]);
+            }
+            Terminator::Return(ref results) => {
+                let mut results = self.values(results);
+                if self.function.signature.can_fail {
+                    results.push(self.integer(FAILED, 0));
+                }
+                self.ins().return_(&results);
+            }
+            Terminator::Fail => {
+                let ports = &self.function.signature.results;
+                let mut results: Values =
+                    ports.iter().map(|port| self.bits(port.scalar, 0)).collect();
+                results.push(self.integer(FAILED, 1));
+                self.ins().return_(&results);
+            }
+        }
+    }
+
+    /// The target of an edge from the current block.
+    fn successor(&mut self, block: Block) -> ir::Block {
+        if let (Some(checked), 1) = (self.checked, self.predecessors[block]) {
+            self.checked_before.insert(block, checked);
+        }
+        self.block(block)
+    }
+
+    fn block(&mut self, block: Block) -> ir::Block {
+        self.block_with_parameters(block, &self.function.blocks[block].parameters)
+    }
+
+    /// Only the first mention of a block decides its parameters.
+    fn block_with_parameters(&mut self, block: Block, parameters: &[Value]) -> ir::Block {
+        if let Some(translated) = self.blocks[block].expand() {
+            return translated;
+        }
+        let translated = self.builder.create_block();
+        self.blocks[block] = translated.into();
+        for &parameter in parameters {
+            let ty = self.type_of(parameter);
+            self.values[parameter] = self.builder.append_block_param(translated, ty).into();
+        }
+        if self.function.blocks[block].cold && block != Function::ENTRY {
+            self.builder.set_cold_block(translated);
+        }
+        translated
+    }
+
+    fn locate(&mut self, position: Position) {
+        let positions = &mut self.translation.positions;
+        if self.machine.options.debug
+            && position.span().is_some()
+            && positions.last() != Some(&position)
+        {
+            self.builder.set_srcloc(ir::SourceLoc::new(positions.len() as u32));
+            positions.push(position);
+        }
+    }
+
+    fn define(&mut self, values: &[Value], translated: &[ir::Value]) {
+        for (&value, &translated) in values.iter().zip(translated) {
+            self.values[value] = translated.into();
+        }
+    }
+
+    fn value(&mut self, value: Value) -> ir::Value {
+        let data = self.function.values[value];
+        match data.constant {
+            None => self.values[value].expand().unwrap_or_else(|| {
+                panic!("{value} is used before it is defined in `{}`", self.function.name)
+            }),
+            Some(Constant::Bits(bits)) => self.bits(data.scalar, bits),
+            Some(Constant::Address(address)) => self.address(address.into()),
+            Some(Constant::State) => self.address(Symbol::State),
+            Some(Constant::Slot(slot)) => {
+                let slot = self.slot(slot);
+                self.ins().stack_addr(types::I64, slot, 0)
+            }
+        }
+    }
+
+    fn values(&mut self, values: &[Value]) -> Values {
+        values.iter().map(|&value| self.value(value)).collect()
+    }
+
+    fn bits(&mut self, scalar: Scalar, bits: u64) -> ir::Value {
+        match scalar {
+            Scalar::F32 => self.ins().f32const(Ieee32::with_bits(bits as u32)),
+            Scalar::F64 => self.ins().f64const(Ieee64::with_bits(bits)),
+            _ => self.integer(scalar_type(scalar), bits),
+        }
+    }
+
+    /// A constant of the low bits of `bits`.
+    fn integer(&mut self, ty: ir::Type, bits: u64) -> ir::Value {
+        self.ins().iconst(ty, (bits & (u64::MAX >> (64 - ty.bits()))) as i64)
+    }
+
+    fn type_of(&self, value: Value) -> ir::Type {
+        scalar_type(self.function.scalar(value))
+    }
+
+    fn ins(&mut self) -> FuncInstBuilder<'_, 'a> {
+        self.builder.ins()
+    }
+}

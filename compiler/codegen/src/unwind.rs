@@ -1,0 +1,77 @@
+//! The tables by which debuggers and profilers walk the stack.
+
+use cranelift_codegen::isa::unwind::UnwindInfo;
+use gimli::constants::{DW_EH_PE_pcrel, DW_EH_PE_sdata4};
+use gimli::write::{EhFrame, FrameTable};
+use klc_targets::Format;
+use object::write::StandardSection;
+use object::{RelocationKind, SectionKind};
+use rustc_hash::FxHashMap;
+
+use crate::Error;
+use crate::compile::CompiledProgram;
+use crate::machine::Machine;
+use crate::section::{Addresses, Output, SectionWriter};
+use crate::symbol::Symbol;
+
+pub fn add_tables(
+    output: &mut Output,
+    machine: &Machine,
+    compiled: &CompiledProgram,
+) -> Result<(), Error> {
+    match machine.options.target.format() {
+        Format::Elf => add_frame_table(output, machine, compiled),
+        Format::Coff => add_function_table(output, compiled),
+        // Apple's tools follow the frame pointers, which every function keeps.
+        Format::MachO => Ok(()),
+    }
+}
+
+fn add_frame_table(
+    output: &mut Output,
+    machine: &Machine,
+    compiled: &CompiledProgram,
+) -> Result<(), Error> {
+    let mut common = machine.isa.create_systemv_cie().ok_or(Error::bug("no unwind rules"))?;
+    // Absolute addresses would need relocating at load time, in a read-only section.
+    common.fde_address_encoding = DW_EH_PE_pcrel | DW_EH_PE_sdata4;
+    let mut table = FrameTable::default();
+    let common = table.add_cie(common);
+    let mut addresses = Addresses::default();
+    for (id, function) in &compiled.functions {
+        if let Some(UnwindInfo::SystemV(rules)) = &function.unwind {
+            table.add_fde(common, rules.to_fde(addresses.of(Symbol::Function(*id))));
+        }
+    }
+    let mut writer = EhFrame(SectionWriter::new());
+    table.write_eh_frame(&mut writer).map_err(Error::bug)?;
+    let section = output.object.section_id(StandardSection::EhFrame);
+    output.fill(section, &writer.0, 8, &addresses, &FxHashMap::default())
+}
+
+/// `.pdata` has each function's start and end, and where its rules are in `.xdata`.
+fn add_function_table(output: &mut Output, compiled: &CompiledProgram) -> Result<(), Error> {
+    let [table, all_rules] = [".pdata", ".xdata"]
+        .map(|name| output.object.add_section(Vec::new(), name.into(), SectionKind::ReadOnlyData));
+    let rules_symbol = output.object.section_symbol(all_rules);
+    for (id, function) in &compiled.functions {
+        let Some(UnwindInfo::WindowsX64(rules)) = &function.unwind else { continue };
+        let mut bytes = vec![0; rules.emit_size()];
+        rules.emit(&mut bytes);
+        let rules_offset = output.object.append_section_data(all_rules, &bytes, 4);
+        let symbol = output.symbols[&Symbol::Function(*id)];
+        let end = function.code.len() as u64;
+        for (symbol, addend) in [(symbol, 0), (symbol, end), (rules_symbol, rules_offset)] {
+            let offset = output.object.append_section_data(table, &[0; 4], 4);
+            output.relocate(
+                table,
+                offset,
+                symbol,
+                addend as i64,
+                RelocationKind::ImageOffset,
+                32,
+            )?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,91 @@
+//! What can go wrong after an object has been made.
+
+use std::path::{Path, PathBuf};
+use std::{fmt, io};
+
+use klc_targets::Target;
+
+#[derive(Debug)]
+pub enum Error {
+    Read(PathBuf, io::Error),
+    Write(PathBuf, io::Error),
+    /// These inputs mean nothing to this kind of output.
+    Unused(&'static str, &'static str),
+    OnlyObjects(&'static Target),
+    /// A program could not be started; `advice` says how to get it.
+    MissingTool {
+        program: String,
+        cause: io::Error,
+        purpose: String,
+        advice: String,
+    },
+    MissingRustTarget(&'static Target),
+    /// With what rustc said.
+    RuntimeFailed(&'static Target, String),
+    /// With what the linker said.
+    LinkerFailed {
+        program: String,
+        report: String,
+    },
+}
+
+impl Error {
+    /// A link that fails is the program's fault: it names something that nothing defines.
+    pub fn exit_status(&self) -> u8 {
+        if matches!(self, Error::LinkerFailed { .. }) { 1 } else { 2 }
+    }
+
+    pub(super) fn writing(path: &Path) -> impl Fn(io::Error) -> Error {
+        |cause| Error::Write(path.to_owned(), cause)
+    }
+
+    pub(super) fn reading(path: &Path) -> impl Fn(io::Error) -> Error {
+        |cause| Error::Read(path.to_owned(), cause)
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Error::Read(path, cause) => write!(f, "cannot read {}: {cause}", path.display()),
+            Error::Write(path, cause) => write!(f, "cannot write {}: {cause}", path.display()),
+            Error::Unused(inputs, kind) => write!(
+                f,
+                "{inputs} cannot go into `--emit {kind}`; give them to the linker that uses it"
+            ),
+            Error::OnlyObjects(target) => write!(
+                f,
+                "linking for {target:?} is not supported, because the runtime has no port to it\n\
+                 help: `--emit obj` writes an object"
+            ),
+            Error::MissingTool { program, cause, purpose, advice } => {
+                write!(f, "cannot run `{program}`, which {purpose}: {cause}\nhelp: {advice}")
+            }
+            Error::MissingRustTarget(target) => write!(
+                f,
+                "the runtime for {target:?} is built with rustc, which lacks that target\n\
+                 help: run `rustup target add {target:?}`, or set KLC_RUSTC to a rustc that has it"
+            ),
+            Error::RuntimeFailed(target, report) => {
+                write!(
+                    f,
+                    "rustc could not build the runtime for {target:?}:\n{}",
+                    report.trim_end()
+                )
+            }
+            Error::LinkerFailed { program, report } => {
+                write!(f, "linking with `{program}` failed:\n{}", report.trim_end())?;
+                if report.to_lowercase().contains("undefined") {
+                    write!(
+                        f,
+                        "\nhelp: give klc the .o or .a file that defines each `External` \
+                         function, or name its library with -l"
+                    )?;
+                }
+                Ok(())
+            }
+        }
+    }
+}
+
+impl std::error::Error for Error {}

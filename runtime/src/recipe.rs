@@ -1,0 +1,19 @@
+//! How rustc is asked to build the runtime, by the build script and for another target alike.
+
+/// Relative to the folder that holds the source.
+pub const ROOT: &str = "core/lib.rs";
+
+/// They give one object that needs only the C library, with a section for each function.
+pub const FLAGS: &[&str] = &[
+    "--crate-name=klrt",
+    "--crate-type=staticlib",
+    "--edition=2024",
+    "--emit=obj",
+    "--cap-lints=allow",
+    "-Copt-level=3",
+    "-Cpanic=abort",
+    "-Clto=fat",
+    "-Ccodegen-units=1",
+    "-Crelocation-model=pic",
+    "-Cforce-unwind-tables=yes",
+];

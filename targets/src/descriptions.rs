@@ -1,0 +1,78 @@
+//! One description a target.
+
+use crate::{Linker, Processor, System, Target};
+
+pub const ALL: &[Target] =
+    &[X86_64_LINUX, AARCH64_LINUX, X86_64_MACOS, AARCH64_MACOS, X86_64_WINDOWS];
+
+const X86_64_LINUX: Target = Target {
+    name: "x86_64-unknown-linux-gnu",
+    processor: Processor::X86_64,
+    system: System::Linux,
+    baseline_features: &[],
+    linker: Some(linux_linker(
+        "x86_64-linux-gnu-gcc",
+        "install it; on Debian or Ubuntu: apt install gcc-x86-64-linux-gnu",
+    )),
+};
+
+const AARCH64_LINUX: Target = Target {
+    name: "aarch64-unknown-linux-gnu",
+    processor: Processor::Aarch64,
+    system: System::Linux,
+    baseline_features: &[],
+    linker: Some(linux_linker(
+        "aarch64-linux-gnu-gcc",
+        "install it; on Debian or Ubuntu: apt install gcc-aarch64-linux-gnu",
+    )),
+};
+
+const X86_64_MACOS: Target = Target {
+    name: "x86_64-apple-darwin",
+    processor: Processor::X86_64,
+    system: System::MacOs,
+    baseline_features: &["has_sse3", "has_ssse3", "has_sse41"],
+    linker: Some(macos_linker("o64-clang", &["-arch", "x86_64", "-Wl,-dead_strip"])),
+};
+
+const AARCH64_MACOS: Target = Target {
+    name: "aarch64-apple-darwin",
+    processor: Processor::Aarch64,
+    system: System::MacOs,
+    baseline_features: &[],
+    linker: Some(macos_linker("oa64-clang", &["-arch", "arm64", "-Wl,-dead_strip"])),
+};
+
+const X86_64_WINDOWS: Target = Target {
+    name: "x86_64-pc-windows-msvc",
+    processor: Processor::X86_64,
+    system: System::Windows,
+    baseline_features: &[],
+    linker: None,
+};
+
+const fn linux_linker(cross_program: &'static str, cross_install: &'static str) -> Linker {
+    Linker {
+        cross_program,
+        install: "install a C compiler; on Debian or Ubuntu: apt install gcc libc6-dev; \
+                  on Fedora: dnf install gcc",
+        cross_install,
+        flags: &["-Wl,--as-needed"],
+        executable_flags: &["-Wl,--gc-sections"],
+        // A library keeps the whole runtime, since it may serve the other libraries of a process.
+        shared_flags: &["-shared"],
+        libraries: &["-lm"],
+    }
+}
+
+const fn macos_linker(cross_program: &'static str, flags: &'static [&'static str]) -> Linker {
+    Linker {
+        cross_program,
+        install: "install Apple's command line tools: xcode-select --install",
+        cross_install: "install osxcross, or use --emit obj and link on a Mac",
+        flags,
+        executable_flags: &[],
+        shared_flags: &["-dynamiclib"],
+        libraries: &[],
+    }
+}
