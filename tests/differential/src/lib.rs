@@ -1,0 +1,75 @@
+//! Differential testing: a seed gives a program, an evaluator says what it must print, and every
+//! build of it has to agree. Nothing here shares code with the compiler.
+
+pub mod compare;
+mod edit;
+mod evaluate;
+mod generate;
+mod integer;
+mod program;
+mod shrink;
+mod source;
+
+use fastrand::Rng;
+
+use evaluate::evaluate;
+use program::{ErrorKind, Program};
+
+/// A generated program, and what it must print.
+#[derive(Clone)]
+pub struct Case {
+    pub seed: u64,
+    program: Program,
+    output: String,
+}
+
+impl Case {
+    /// Most random statements would fail and hide the rest of their command, so the evaluator
+    /// guides a repair: it drops those that the definition gives no one meaning, and most of
+    /// those that raise an error.
+    pub fn new(seed: u64) -> Case {
+        let mut random = Rng::with_seed(seed);
+        let mut program = generate::generate(&mut random, Case::observes_lifetimes(seed));
+        let mut may_fail = Vec::new();
+        loop {
+            let outcome = evaluate(&program);
+            let unwanted = outcome.failed.iter().copied().find(|(statement, kind)| {
+                if !may_fail.contains(statement) && random.u32(..100) < percent_kept(*kind) {
+                    may_fail.push(*statement);
+                }
+                !may_fail.contains(statement)
+            });
+            match unwanted.map(|(statement, _)| statement).or(outcome.unspecified) {
+                Some(statement) => {
+                    let changed = edit::neutralise(&mut program, statement);
+                    assert!(changed, "seed {seed}: a statement cannot be repaired");
+                }
+                None => return Case { seed, program, output: outcome.output },
+            }
+        }
+    }
+
+    /// The program alone, as a test with its expected output.
+    pub fn source(&self) -> String {
+        let mut text = source::file(std::slice::from_ref(self));
+        text += &format!("//> {}\n", source::heading(self.seed));
+        self.output.lines().for_each(|line| text += &format!("//> {line}\n"));
+        text
+    }
+
+    /// Whether the program counts records and holds weak references. Either stops the compiler
+    /// from releasing early, anywhere in the executable, so such programs are built apart.
+    fn observes_lifetimes(seed: u64) -> bool {
+        seed.is_multiple_of(3)
+    }
+}
+
+/// The rarer an error is, the more often it is kept.
+fn percent_kept(kind: ErrorKind) -> u32 {
+    match kind {
+        ErrorKind::NullReference => 4,
+        ErrorKind::InvalidOrdinal => 14,
+        ErrorKind::Overflow => 50,
+        _ => 70,
+    }
+}
