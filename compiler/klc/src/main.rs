@@ -1,3 +1,5 @@
 //! The `klc` command.
 
-fn main() {}
+fn main() {
+    klc::main()
+}

@@ -1,0 +1,207 @@
+//! `klc build` and `klc run`.
+
+use std::ffi::OsStr;
+use std::mem::ManuallyDrop;
+use std::path::{Path, PathBuf};
+use std::process;
+
+use klc_check::EntryMode;
+use klc_diagnostics::Origin;
+use klc_targets::{Cpu, Product, Target};
+use tempfile::TempDir;
+
+use crate::arguments::{Build, Compile, Emit, Run};
+use crate::failure::{Failure, Outcome};
+use crate::pipeline::{self, Checked};
+use crate::report::Reporter;
+use crate::timings::Timings;
+use crate::{files, link};
+
+/// One program on its way from source files to a product.
+pub struct Job<'a> {
+    pub sources: Vec<PathBuf>,
+    pub linked: Vec<PathBuf>,
+    pub settings: &'a Compile,
+    pub timings: Timings,
+}
+
+pub fn build(arguments: &Build, reporter: &mut Reporter) -> Outcome {
+    let target = target(arguments.target.as_deref())?;
+    let mut job = Job::new(&arguments.files, &arguments.compile)?;
+    let stem = job.stem().to_string_lossy().into_owned();
+    let product = match arguments.emit {
+        Emit::Exe => Some(Product::Executable),
+        Emit::Obj => Some(Product::Object),
+        Emit::Staticlib => Some(Product::StaticLibrary),
+        Emit::Sharedlib => Some(Product::SharedLibrary),
+        Emit::Header | Emit::Mir | Emit::Clif | Emit::Asm => None,
+    };
+    let output = arguments.output.clone().unwrap_or_else(|| match (product, arguments.emit) {
+        (Some(product), _) => target.file_name(&stem, product).into(),
+        (None, Emit::Header) => format!("{stem}.h").into(),
+        (None, _) => "-".into(),
+    });
+    let entry =
+        if arguments.emit == Emit::Exe { EntryMode::Main } else { EntryMode::MainOrExports };
+    let checked = job.check_and_finish(entry, reporter)?;
+    protect_inputs(&output, &checked, &job.linked)?;
+    if let Some(product) = product {
+        job.make(&checked, product, target, Cpu::Baseline, &output)?;
+    } else {
+        let text = match arguments.emit {
+            Emit::Header => klc_codegen::header(&checked.program, &stem),
+            emit => job.listing(&checked, emit, target)?,
+        };
+        match output == Path::new("-") {
+            true => files::print(text)?,
+            false => link::write_atomically(&output, text.as_bytes())?,
+        }
+    }
+    job.timings.show();
+    Ok(())
+}
+
+pub fn run(arguments: &Run, reporter: &mut Reporter) -> Outcome {
+    let mut job = Job::new(&arguments.files, &arguments.compile)?;
+    let checked = job.check_and_finish(EntryMode::Main, reporter)?;
+    let (folder, program) = job.make_temporary(&checked)?;
+    job.timings.show();
+    let failure = |error| Failure::file("run", &program, &error);
+    // Becoming the program passes signals and status on, and leaves nothing behind whatever ends it.
+    #[cfg(target_os = "linux")]
+    if Path::new("/proc/self/fd").is_dir() {
+        use std::os::{fd::AsRawFd, unix::process::CommandExt};
+        let file = std::fs::File::open(&program).map_err(failure)?;
+        drop(folder);
+        let mut command = process::Command::new(format!("/proc/self/fd/{}", file.as_raw_fd()));
+        return Err(failure(command.arg0(job.stem()).args(&arguments.arguments).exec()));
+    }
+    let status =
+        process::Command::new(&program).args(&arguments.arguments).status().map_err(failure)?;
+    drop(folder);
+    #[cfg(unix)]
+    if let Some(signal) = std::os::unix::process::ExitStatusExt::signal(&status) {
+        process::exit(128 + signal);
+    }
+    process::exit(status.code().unwrap_or(1))
+}
+
+/// The target of that name, or this machine.
+pub fn target(triple: Option<&str>) -> Outcome<&'static Target> {
+    triple
+        .map_or_else(Target::host, Target::parse)
+        .map_err(|error| Failure::Usage(error.to_string()))
+}
+
+impl<'a> Job<'a> {
+    pub fn new(paths: &[PathBuf], settings: &'a Compile) -> Outcome<Job<'a>> {
+        let is_linked = |path: &PathBuf| files::has_extension(path, &["o", "a", "so", "dylib"]);
+        let (linked, sources): (Vec<_>, Vec<_>) = paths.iter().cloned().partition(is_linked);
+        if let Some(path) =
+            sources.iter().find(|path| files::has_extension(path, &["c", "cc", "cpp"]))
+        {
+            let path = path.display();
+            return Err(Failure::Usage(format!(
+                "`{path}` is not KL: compile it with `cc -c`, and give klc the `.o` file"
+            )));
+        }
+        if sources.is_empty() {
+            return Err(Failure::Usage("give at least one KL source file".to_owned()));
+        }
+        for path in &linked {
+            path.metadata().map_err(|error| Failure::file("read", path, &error))?;
+        }
+        Ok(Job { sources, linked, settings, timings: Timings::new(settings.timings) })
+    }
+
+    pub fn check(&mut self, entry: EntryMode, reporter: &mut Reporter) -> Outcome<Checked> {
+        let forbid_unsafe = self.settings.policy.forbid_unsafe;
+        let options = klc_check::Options { entry, forbid_unsafe, whole_library: false };
+        pipeline::check(&self.sources, &options, reporter, &mut self.timings)
+    }
+
+    /// An executable for this machine, which lasts as long as the folder.
+    pub fn make_temporary(&mut self, checked: &Checked) -> Outcome<(TempDir, PathBuf)> {
+        let folder = TempDir::with_prefix("klc-")
+            .map_err(|error| Failure::file("make a folder in", &std::env::temp_dir(), &error))?;
+        let program = folder.path().join(self.stem());
+        self.make(checked, Product::Executable, target(None)?, Cpu::Native, &program)?;
+        Ok((folder, program))
+    }
+
+    /// Checks the only program that this run of the command has.
+    fn check_and_finish(
+        &mut self,
+        entry: EntryMode,
+        reporter: &mut Reporter,
+    ) -> Outcome<ManuallyDrop<Checked>> {
+        let checked = self.check(entry, reporter).map(ManuallyDrop::new);
+        reporter.finish(self.settings.policy.deny_warnings).and(checked)
+    }
+
+    fn stem(&self) -> &OsStr {
+        self.sources[0].file_stem().unwrap_or(OsStr::new("program"))
+    }
+
+    fn make(
+        &mut self,
+        checked: &Checked,
+        product: Product,
+        target: &'static Target,
+        cpu: Cpu,
+        output: &Path,
+    ) -> Outcome {
+        let lowered = checked.lower(self.settings, target, cpu, &mut self.timings)?;
+        let object = lowered.generate(klc_codegen::object, &mut self.timings)?;
+        let request = link::Request {
+            product,
+            target,
+            object: &object,
+            inputs: &self.linked,
+            libraries: &self.settings.libraries,
+            library_paths: &self.settings.library_paths,
+            output,
+        };
+        Ok(self.timings.stage("link", || link::link(&request))?)
+    }
+
+    fn listing(
+        &mut self,
+        checked: &Checked,
+        emit: Emit,
+        target: &'static Target,
+    ) -> Outcome<String> {
+        let lowered = checked.lower(self.settings, target, Cpu::Baseline, &mut self.timings)?;
+        match emit {
+            Emit::Clif => lowered.generate(klc_codegen::clif, &mut self.timings),
+            Emit::Asm => lowered.generate(klc_codegen::assembly, &mut self.timings),
+            _ => Err(Failure::Usage("`--emit mir` is not supported".to_owned())),
+        }
+    }
+}
+
+/// Refuses an output that is an input under any name, or that looks like someone's source.
+fn protect_inputs(output: &Path, checked: &Checked, linked: &[PathBuf]) -> Outcome {
+    let refuse = |why: &str| {
+        Err(Failure::Usage(format!(
+            "the output `{}` {why}: choose another with -o",
+            output.display()
+        )))
+    };
+    if output.is_dir() {
+        return refuse("is a folder");
+    }
+    if !output.is_file() {
+        return Ok(());
+    }
+    let sources = checked.sources.files();
+    let sources = sources.iter().filter(|file| file.origin == Origin::Program);
+    let mut inputs = sources.map(|file| &file.path).chain(linked).filter(|input| input.is_file());
+    if inputs.any(|input| same_file::is_same_file(input, output).unwrap_or(false)) {
+        return refuse("would overwrite an input");
+    }
+    if files::has_extension(output, &["kl"]) {
+        return refuse("would overwrite a source file");
+    }
+    Ok(())
+}

@@ -1,0 +1,27 @@
+//! `klc explain`. Each code has a page, with an example that fails and one that is mended.
+
+use std::fmt::Write;
+
+use klc_diagnostics::Code;
+
+use crate::failure::{Failure, Outcome};
+use crate::files;
+
+const PAGES: &[&str] = &[include_str!("syntax.md")];
+
+pub fn explain(wanted: Option<&str>) -> Outcome {
+    let Some(wanted) = wanted else {
+        let mut list = String::new();
+        for code in Code::ALL {
+            let _ = writeln!(list, "{}  {}", code.as_str(), code.title());
+        }
+        return files::print(list);
+    };
+    let code = Code::ALL.iter().find(|code| code.as_str().eq_ignore_ascii_case(wanted));
+    let code = code.ok_or_else(|| {
+        Failure::Usage(format!("there is no code `{wanted}`; `klc explain` lists them all"))
+    })?;
+    let mut pages = PAGES.iter().flat_map(|pages| pages.split("\n## "));
+    let page = pages.find_map(|page| page.strip_prefix(code.as_str())).unwrap_or_default();
+    files::print(format!("{}: {}\n\n{}\n", code.as_str(), code.title(), page.trim()))
+}

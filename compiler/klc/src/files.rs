@@ -1,0 +1,78 @@
+//! Finding and reading source files, and writing to standard output.
+
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::path::{Path, PathBuf};
+
+use klc_syntax::MAX_FILE_SIZE;
+use walkdir::WalkDir;
+
+use crate::failure::{Failure, Outcome};
+
+/// The paths, with each folder replaced by the `.kl` files in and below it, in order of name.
+/// Hidden files and folders, and links to folders, are passed over.
+pub fn expand(paths: &[PathBuf]) -> Outcome<Vec<PathBuf>> {
+    let mut files = Vec::new();
+    for path in paths {
+        if !path.is_dir() {
+            files.push(path.clone());
+            continue;
+        }
+        let before = files.len();
+        let visible = |entry: &walkdir::DirEntry| {
+            entry.depth() == 0 || !entry.file_name().as_encoded_bytes().starts_with(b".")
+        };
+        for entry in WalkDir::new(path).sort_by_file_name().into_iter().filter_entry(visible) {
+            let entry = entry.map_err(|error| {
+                let place = error.path().unwrap_or(path).to_owned();
+                let error = error.into_io_error().unwrap_or_else(|| io::ErrorKind::Other.into());
+                Failure::file("read", &place, &error)
+            })?;
+            if has_extension(entry.path(), &["kl"]) && !entry.path().is_dir() {
+                files.push(entry.path().strip_prefix(".").unwrap_or(entry.path()).to_owned());
+            }
+        }
+        if files.len() == before {
+            return Err(Failure::Usage(format!("the folder `{}` has no .kl file", path.display())));
+        }
+    }
+    Ok(files)
+}
+
+pub fn has_extension(path: &Path, extensions: &[&str]) -> bool {
+    path.extension().is_some_and(|found| extensions.iter().any(|it| found.eq_ignore_ascii_case(it)))
+}
+
+/// A file's bytes, or `None` if there are more than a source file may have.
+pub fn read(path: &Path) -> io::Result<Option<Vec<u8>>> {
+    let file = File::open(path)?;
+    match file.metadata()?.len() {
+        size if size > MAX_FILE_SIZE => Ok(None),
+        size => read_from(file, size as usize),
+    }
+}
+
+/// Like `read`, for a stream that is expected to have about `size` bytes.
+pub fn read_from(stream: impl Read, size: usize) -> io::Result<Option<Vec<u8>>> {
+    let mut bytes = Vec::with_capacity(size + 1);
+    stream.take(MAX_FILE_SIZE + 1).read_to_end(&mut bytes)?;
+    Ok((bytes.len() as u64 <= MAX_FILE_SIZE).then_some(bytes))
+}
+
+pub fn is_script(path: &Path) -> bool {
+    let mut start = [0; 2];
+    path.is_file()
+        && File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+        && start == *b"#!"
+}
+
+/// Writes to standard output. A reader that has gone away is no failure.
+pub fn print(content: impl AsRef<[u8]>) -> Outcome {
+    let mut output = io::stdout().lock();
+    match output.write_all(content.as_ref()).and_then(|()| output.flush()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Failure::file("write to", Path::new("standard output"), &error))
+        }
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,94 @@
+//! The stages, in order: parse, check, lower, optimise, generate.
+
+use std::mem::ManuallyDrop;
+use std::path::PathBuf;
+
+use klc_check::typed;
+use klc_diagnostics::{Diagnostic, Sources};
+use klc_mir::ir;
+use klc_targets::{Cpu, Target};
+
+use crate::arguments::Compile;
+use crate::failure::{Failure, Outcome};
+use crate::load::Loaded;
+use crate::report::Reporter;
+use crate::timings::Timings;
+
+/// A program without errors.
+pub struct Checked {
+    pub sources: Sources,
+    pub program: typed::Program,
+}
+
+/// A program that is ready for code generation.
+pub struct Lowered<'a> {
+    checked: &'a Checked,
+    pub program: ManuallyDrop<ir::Program>,
+    options: klc_codegen::Options,
+}
+
+/// Reads, parses and checks one program, and reports what is wrong with it.
+pub fn check(
+    paths: &[PathBuf],
+    options: &klc_check::Options,
+    reporter: &mut Reporter,
+    timings: &mut Timings,
+) -> Outcome<Checked> {
+    let mut loaded = timings.stage("parse", || Loaded::new(paths))?;
+    let mut run = |loaded: &Loaded| {
+        timings.stage("check", || klc_check::check(&loaded.sources, &loaded.trees, options))
+    };
+    let (mut program, mut found) = run(&loaded);
+    if loaded.doubt(&found) {
+        (program, found) = run(&loaded);
+    }
+    let Loaded { sources, trees, mut diagnostics, .. } = loaded;
+    // Freeing takes time, and the process is about to end.
+    std::mem::forget(trees);
+    diagnostics.append(&mut found);
+    let failed = diagnostics.iter().any(Diagnostic::is_error);
+    reporter.report(&sources, diagnostics)?;
+    match program {
+        _ if failed => Err(Failure::Rejected),
+        Some(program) => Ok(Checked { sources, program }),
+        None => Err(Failure::Bug("the checker gave neither a program nor an error".to_owned())),
+    }
+}
+
+impl Checked {
+    pub fn lower(
+        &self,
+        settings: &Compile,
+        target: &'static Target,
+        cpu: Cpu,
+        timings: &mut Timings,
+    ) -> Outcome<Lowered<'_>> {
+        start_threads();
+        let verify = std::env::var_os("KLC_VERIFY").is_some_and(|value| value == "1");
+        let (optimise, debug) = (settings.level > 0, settings.debug);
+        let program = timings.stage("lower", ir::Program::default);
+        let cpu = settings.cpu.unwrap_or(cpu);
+        let options = klc_codegen::Options { target, cpu, optimise, debug, verify };
+        Ok(Lowered { checked: self, program: ManuallyDrop::new(program), options })
+    }
+}
+
+impl Lowered<'_> {
+    /// Runs one of the code generator's entry points.
+    pub fn generate<T>(
+        &self,
+        generator: fn(&klc_codegen::Input, &klc_codegen::Options) -> Result<T, klc_codegen::Error>,
+        timings: &mut Timings,
+    ) -> Outcome<T> {
+        let Checked { sources, program } = self.checked;
+        let input = klc_codegen::Input { program: &self.program, types: &program.types, sources };
+        Ok(timings.stage("generate", || generator(&input, &self.options))?)
+    }
+}
+
+/// Gives the threads that work on functions in parallel room to recurse.
+fn start_threads() {
+    // This fails only if the threads exist already, or if the system has none to give.
+    let _ =
+        rayon::ThreadPoolBuilder::new().stack_size(64 << 20).use_current_thread().build_global();
+}

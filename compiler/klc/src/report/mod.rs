@@ -1,0 +1,131 @@
+//! Writes diagnostics in the chosen format, and counts them.
+
+mod human;
+mod machine;
+
+use std::collections::HashSet;
+use std::io::{self, IsTerminal, Write};
+use std::path::PathBuf;
+
+use klc_diagnostics::{Code, Diagnostic, Position, Sources, Span};
+
+use crate::arguments::{Colour, Format};
+use crate::failure::{Failure, Outcome};
+use crate::files;
+
+/// The errors after these are only counted.
+const MOST_ERRORS: usize = 100;
+
+pub struct Reporter {
+    format: Format,
+    colour: bool,
+    errors: usize,
+    warnings: usize,
+    /// Programs that share a file would otherwise each report its faults.
+    seen: HashSet<(PathBuf, u32, Code, String)>,
+    first_code: Option<Code>,
+    /// SARIF is one document, which is written at the end.
+    results: Vec<(Code, serde_json::Value)>,
+}
+
+/// A span, as people and other tools count.
+struct Place {
+    path: PathBuf,
+    start: Position,
+    /// Just past the last character.
+    end: Position,
+}
+
+/// Writes a line to standard error, if anyone is listening.
+pub fn note(line: &str) {
+    let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
+}
+
+impl Reporter {
+    pub fn new(format: Format, colour: Colour) -> Reporter {
+        let variable = |name| std::env::var_os(name).unwrap_or_default();
+        let colour = match colour {
+            Colour::Always => true,
+            Colour::Never => false,
+            Colour::Auto => {
+                io::stderr().is_terminal()
+                    && variable("NO_COLOR").is_empty()
+                    && variable("TERM") != "dumb"
+            }
+        };
+        let (seen, results) = Default::default();
+        Reporter { format, colour, errors: 0, warnings: 0, seen, first_code: None, results }
+    }
+
+    /// Writes one program's diagnostics, in the order of its source.
+    pub fn report(&mut self, sources: &Sources, mut diagnostics: Vec<Diagnostic>) -> Outcome {
+        diagnostics.sort_by_key(|diagnostic| (diagnostic.span.file, diagnostic.span.start));
+        let files = sources.files();
+        let real = |path: &PathBuf| path.canonicalize().unwrap_or_else(|_| path.clone());
+        let mut paths = std::collections::HashMap::new();
+        for diagnostic in &diagnostics {
+            let Span { file, start, .. } = diagnostic.span;
+            let path =
+                paths.entry(file).or_insert_with(|| real(&files[file.as_u32() as usize].path));
+            if !self.seen.insert((path.clone(), start, diagnostic.code, diagnostic.message.clone()))
+            {
+                continue;
+            }
+            if diagnostic.is_error() {
+                self.errors += 1;
+                self.first_code.get_or_insert(diagnostic.code);
+            } else {
+                self.warnings += 1;
+            }
+            if self.errors <= MOST_ERRORS {
+                self.write(sources, diagnostic)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Sums up, and fails if what was reported should stop the command.
+    pub fn finish(&mut self, deny_warnings: bool) -> Outcome {
+        if self.format == Format::Sarif {
+            files::print(format!("{:#}\n", machine::sarif_log(std::mem::take(&mut self.results))))?;
+        }
+        if self.errors > MOST_ERRORS {
+            let more = self.errors - MOST_ERRORS;
+            note(&format!("{} not shown ({} in all)", counted(more, "more error"), self.errors));
+        }
+        if let (Format::Human, Some(code)) = (self.format, self.first_code) {
+            let errors = counted(self.errors, "error");
+            note(&format!("{errors}; `klc explain {}` says more", code.as_str()));
+        }
+        let denied = deny_warnings && self.warnings > 0;
+        if denied && self.format != Format::Short {
+            note(&format!("{}, refused by --deny-warnings", counted(self.warnings, "warning")));
+        }
+        if self.errors > 0 || denied { Err(Failure::Rejected) } else { Ok(()) }
+    }
+
+    fn write(&mut self, sources: &Sources, diagnostic: &Diagnostic) -> Outcome {
+        match self.format {
+            Format::Human => note(&human::full(sources, diagnostic, self.colour)),
+            Format::Short => note(&human::short(sources, diagnostic, self.colour)),
+            Format::Json => files::print(format!("{}\n", machine::json(sources, diagnostic)))?,
+            Format::Github => files::print(machine::github(sources, diagnostic))?,
+            Format::Sarif => {
+                self.results.push((diagnostic.code, machine::sarif_result(sources, diagnostic)));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Place {
+    fn of(sources: &Sources, span: Span) -> Place {
+        let file = sources.get(span.file);
+        let end = file.position(span.end.max(span.start));
+        Place { path: file.path.clone(), start: file.position(span.start), end }
+    }
+}
+
+fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

@@ -1,0 +1,38 @@
+//! The time that each stage takes.
+
+use std::fmt::Write;
+use std::time::{Duration, Instant};
+
+pub struct Timings {
+    shown: bool,
+    start: Instant,
+    stages: Vec<(&'static str, Duration)>,
+}
+
+impl Timings {
+    pub fn new(shown: bool) -> Timings {
+        Timings { shown, start: Instant::now(), stages: Vec::new() }
+    }
+
+    /// Runs `work`, and adds its time to the stage `name`.
+    pub fn stage<T>(&mut self, name: &'static str, work: impl FnOnce() -> T) -> T {
+        let start = Instant::now();
+        let result = work();
+        match self.stages.iter_mut().find(|(known, _)| *known == name) {
+            Some((_, time)) => *time += start.elapsed(),
+            None => self.stages.push((name, start.elapsed())),
+        }
+        result
+    }
+
+    pub fn show(&self) {
+        if !self.shown {
+            return;
+        }
+        let mut table = String::new();
+        for (name, time) in self.stages.iter().chain(&[("total", self.start.elapsed())]) {
+            let _ = writeln!(table, "{name:<10}{:>10.1} ms", time.as_secs_f64() * 1e3);
+        }
+        crate::report::note(table.trim_end());
+    }
+}
