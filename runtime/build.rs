@@ -17,12 +17,14 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     let status = Command::new(env::var("RUSTC")?)
         .args(recipe::FLAGS)
-        .args(["--target", &env::var("TARGET")?, recipe::ROOT, "-o"])
-        .arg(output.join("runtime.o"))
+        .args(["--target", &env::var("TARGET")?, recipe::ROOT, "--out-dir"])
+        .arg(&output)
         .status()?;
     if !status.success() {
         return Err("rustc could not build the runtime".into());
     }
+
+    fs::rename(output.join(recipe::OBJECT), output.join("runtime.o"))?;
 
     let mut paths = vec![ABI.to_owned()];
     list_sources(Path::new("core"), &mut paths)?;

@@ -1,8 +1,62 @@
-//! The runtime that KL programs link.
+//! The runtime that every KL program links. It needs only libc and libm.
+//!
+//! # Safety
+//! Every `unsafe fn` here rests on the same three promises, and states only what it adds:
+//! - one thread at a time runs KL code (an executable has one; exported calls take a lock), so
+//!   nothing races for the mutable statics;
+//! - generated code and the library pass headers, blocks and tables that are laid out as `abi`
+//!   says, and that stay valid for the call;
+//! - a pointer and a size that are passed together describe readable bytes.
 
-#![no_std]
+#![cfg_attr(not(test), no_std)]
+#![allow(unsafe_code, reason = "the runtime is where memory and the system are managed")]
+#![allow(unsafe_op_in_unsafe_fn, reason = "the promises above cover each function's whole body")]
 
+#[allow(dead_code, reason = "part of it is for the compiler alone")]
+#[path = "../src/abi.rs"]
+mod abi;
+mod append;
+mod arithmetic;
+mod assign;
+mod checked;
+mod destroy;
+mod error;
+mod export;
+mod file;
+mod header;
+mod heap;
+mod libc;
+mod number;
+mod pages;
+mod report;
+mod search;
+mod stack;
+mod start;
+mod streams;
+mod time;
+mod unicode;
+
+#[unsafe(export_name = "kl_state")]
+// SAFETY: the state holds only integers.
+static mut STATE: abi::State = unsafe { core::mem::zeroed() };
+
+/// The bytes at an address, which may be null if there are none.
+#[inline(always)]
+unsafe fn bytes<'a>(data: *const u8, size: u32) -> &'a [u8] {
+    if size == 0 { &[] } else { core::slice::from_raw_parts(data, size as usize) }
+}
+
+/// Ends the process over a fault in the compiler or the runtime, never one in the program.
+#[cold]
+fn fault(what: &str) -> ! {
+    for part in ["internal error in the KL runtime: ", what, "\n"] {
+        let _ = libc::write_all(2, part.as_bytes());
+    }
+    libc::abort()
+}
+
+#[cfg(not(test))]
 #[panic_handler]
 fn panic(_: &core::panic::PanicInfo) -> ! {
-    loop {}
+    fault("a check failed")
 }

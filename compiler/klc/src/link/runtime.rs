@@ -48,15 +48,15 @@ fn build(target: &'static Target, rustc: &OsString) -> Result<Vec<u8>, Error> {
         fs::create_dir_all(path.parent().unwrap_or(folder)).map_err(Error::writing(&path))?;
         fs::write(&path, text).map_err(Error::writing(&path))?;
     }
-    let output = folder.join("runtime.o");
+    let output = folder.join(recipe::OBJECT);
     let result = Command::new(rustc)
         .stdin(Stdio::null())
         .args(recipe::FLAGS)
         .args(["--target", target.name])
         .arg(format!("--remap-path-prefix={}=", folder.display()))
         .arg(folder.join(Path::new(recipe::ROOT)))
-        .arg("-o")
-        .arg(&output)
+        .arg("--out-dir")
+        .arg(folder)
         .output()
         .map_err(|cause| Error::MissingTool {
             program: rustc.to_string_lossy().into_owned(),

@@ -1,0 +1,159 @@
+//! Calls from other languages: the lock, each thread's stack and last error, and what C releases.
+
+use core::ffi::c_char;
+use core::ops::Range;
+use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use crate::abi::TYPE_TEXT;
+use crate::destroy::{self, Control};
+use crate::error::{kl_drop_error, pending};
+use crate::header::Header;
+use crate::number::Buffer;
+use crate::{STATE, libc, report, stack, start, streams};
+
+const MESSAGE_SIZE: usize = 1024;
+
+/// All zeros until it is first used.
+struct Thread {
+    stack: Range<usize>,
+    /// Ends in a NUL.
+    message: [u8; MESSAGE_SIZE],
+}
+
+/// C's `kl_text`.
+#[repr(C)]
+struct Text {
+    data: *mut u8,
+    size: usize,
+    limit: u64,
+}
+
+static mut MUTEX: libc::Mutex = libc::UNLOCKED_MUTEX;
+/// The thread that holds the mutex. A thread can only ever see itself here if it stored that.
+static OWNER: AtomicUsize = AtomicUsize::new(0);
+static mut DEPTH: u32 = 0;
+/// The stack limit to put back when the outermost call ends.
+static mut OUTER_LIMIT: usize = 0;
+static mut KEY: Option<libc::ThreadKey> = None;
+/// Shared by the threads for which there is no memory.
+static mut SPARE_THREAD: Thread = Thread { stack: 0..0, message: [0; MESSAGE_SIZE] };
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn kl_enter() {
+    lock();
+    if DEPTH == 1 {
+        start::seed_hashes();
+        OUTER_LIMIT = STATE.stack_limit;
+        let thread = thread();
+        if (*thread).stack.end == 0 || thread == &raw mut SPARE_THREAD {
+            (*thread).stack = stack::thread_bounds();
+        }
+        stack::set_limit((*thread).stack.clone());
+    }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn kl_leave(failed: u32) -> u32 {
+    let mut failed = failed != 0;
+    if DEPTH == 1 {
+        STATE.stack_limit = OUTER_LIMIT;
+        if failed {
+            let _ = streams::write_accepted(1);
+        } else {
+            failed = streams::kl_flush() != 0;
+        }
+    }
+    let kind = if failed { keep_message() } else { 0 };
+    unlock();
+    kind
+}
+
+/// The last error of a call from this thread; valid until its next.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn kl_error_message() -> *const c_char {
+    lock();
+    let message = &raw const (*thread()).message;
+    unlock();
+    message.cast()
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn kl_retain(record: Control) {
+    lock();
+    destroy::retain(record);
+    unlock();
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn kl_release(record: Control) {
+    lock();
+    destroy::release(record, 0);
+    unlock();
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn kl_text_free(text: Option<&mut Text>) {
+    let Some(text) = text else { return };
+    lock();
+    Header { data: text.data, count: text.size as u32, limit: text.limit as u32 }
+        .release(TYPE_TEXT);
+    unlock();
+    *text = Text { data: core::ptr::null_mut(), size: 0, limit: 0 };
+}
+
+/// Puts the pending error into this thread's message, drops it, and gives its type.
+#[cold]
+unsafe fn keep_message() -> u32 {
+    let mut line = Buffer::<{ MESSAGE_SIZE - 1 }>::new();
+    report::headline(pending(), &mut |part| line.push(part));
+    let mut kept = line.bytes();
+    if kept.len() == MESSAGE_SIZE - 1 {
+        // The last character may have been cut in two.
+        kept = &kept[..kept.iter().rposition(|byte| byte & 0xC0 != 0x80).unwrap_or(0)];
+    }
+    let message = &mut (*thread()).message;
+    message[..kept.len()].copy_from_slice(kept);
+    message[kept.len()] = 0;
+    let kind = pending().kind;
+    kl_drop_error(pending());
+    kind
+}
+
+unsafe fn lock() {
+    let this = libc::pthread_self();
+    if OWNER.load(Relaxed) != this {
+        libc::pthread_mutex_lock(&raw mut MUTEX);
+        OWNER.store(this, Relaxed);
+    }
+    DEPTH += 1;
+}
+
+unsafe fn unlock() {
+    DEPTH -= 1;
+    if DEPTH == 0 {
+        OWNER.store(0, Relaxed);
+        libc::pthread_mutex_unlock(&raw mut MUTEX);
+    }
+}
+
+/// Needs the lock.
+unsafe fn thread() -> *mut Thread {
+    let known = KEY;
+    let mut key = known.unwrap_or(0);
+    if known.is_none() {
+        // libc's own `free` is still there if a shared library has been unloaded.
+        if libc::pthread_key_create(&mut key, libc::free) != 0 {
+            return &raw mut SPARE_THREAD;
+        }
+        KEY = Some(key);
+    }
+    let mut thread = libc::pthread_getspecific(key);
+    if thread.is_null() {
+        thread = libc::calloc(1, size_of::<Thread>());
+        if thread.is_null() || libc::pthread_setspecific(key, thread) != 0 {
+            libc::free(thread);
+            return &raw mut SPARE_THREAD;
+        }
+    }
+    thread.cast()
+}

@@ -1,0 +1,131 @@
+//! Blocks: small ones from the free lists, large ones from `malloc`.
+
+use core::ptr::{copy_nonoverlapping, null_mut};
+
+use crate::abi::{MAX_SMALL_BLOCK, MIN_BLOCK};
+use crate::{STATE, checked, libc, pages};
+
+pub const MAX_SMALL: usize = MAX_SMALL_BLOCK as usize;
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn kl_allocate(size: usize, type_number: u32) -> *mut u8 {
+    allocate(block_size(size), type_number)
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn kl_free(block: *mut u8, size: usize) {
+    free(block, block_size(size));
+}
+
+/// The size of the block that holds so many bytes.
+#[inline(always)]
+pub fn block_size(size: usize) -> usize {
+    (size.saturating_add(7) & !7).max(MIN_BLOCK as usize)
+}
+
+/// A block of a `block_size`, or null.
+#[inline(always)]
+pub unsafe fn allocate(size: usize, type_number: u32) -> *mut u8 {
+    if size <= MAX_SMALL
+        && let Some(block) = pop(size)
+    {
+        return block;
+    }
+    allocate_slowly(size, type_number)
+}
+
+/// The size of a large block serves only the accounts, and may be too low.
+#[inline(always)]
+pub unsafe fn free(block: *mut u8, size: usize) {
+    if size <= MAX_SMALL && !checked::is_on() {
+        push(block, size);
+    } else {
+        free_slowly(block, size);
+    }
+}
+
+/// Changes a block's size, keeping its first `used` bytes. Null leaves it as it was.
+pub unsafe fn resize(
+    block: *mut u8,
+    old: usize,
+    new: usize,
+    used: usize,
+    type_number: u32,
+) -> *mut u8 {
+    if old > MAX_SMALL && new > MAX_SMALL && !checked::is_on() {
+        STATE.allocation_count += 1;
+        return take_large(old, new, || libc::realloc(block, new));
+    }
+    let moved = allocate(new, type_number);
+    if !moved.is_null() {
+        copy_nonoverlapping(block, moved, used);
+        free(block, old);
+    }
+    moved
+}
+
+/// The head of the free list for a small size.
+#[inline(always)]
+pub unsafe fn free_list(size: usize) -> *mut *mut u8 {
+    (&raw mut STATE.free).cast::<*mut u8>().add(size / 8)
+}
+
+#[inline(always)]
+pub unsafe fn pop(size: usize) -> Option<*mut u8> {
+    let list = free_list(size);
+    let block = *list;
+    if block.is_null() {
+        return None;
+    }
+    *list = *block.cast();
+    STATE.allocation_count += 1;
+    Some(block)
+}
+
+#[inline(always)]
+unsafe fn push(block: *mut u8, size: usize) {
+    let list = free_list(size);
+    *block.cast() = *list;
+    *list = block;
+}
+
+#[inline(never)]
+unsafe fn allocate_slowly(size: usize, type_number: u32) -> *mut u8 {
+    if checked::is_on() {
+        STATE.allocation_count += 1;
+        checked::allocate(size, type_number)
+    } else if size > MAX_SMALL {
+        STATE.allocation_count += 1;
+        take_large(0, size, || libc::malloc(size))
+    } else {
+        pages::refill(size);
+        pop(size).unwrap_or(null_mut())
+    }
+}
+
+#[inline(never)]
+unsafe fn free_slowly(block: *mut u8, size: usize) {
+    if checked::is_on() && checked::free(block, size) {
+        return;
+    }
+    if size <= MAX_SMALL {
+        push(block, size);
+    } else {
+        pages::large_block_changed(size, 0);
+        libc::free(block);
+    }
+}
+
+/// Asks libc for a large block in place of one of `old` bytes, after free pages have made way.
+unsafe fn take_large(old: usize, new: usize, ask: impl Fn() -> *mut u8) -> *mut u8 {
+    pages::make_way(new.saturating_sub(old));
+    let mut block = ask();
+    if block.is_null() {
+        pages::release_all();
+        block = ask();
+    }
+    if !block.is_null() {
+        pages::large_block_changed(old, new);
+    }
+    block
+}

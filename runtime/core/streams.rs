@@ -1,0 +1,154 @@
+//! The standard streams. Each buffer is a text with inline storage, which moves to the heap
+//! while it holds something unusually long.
+
+use crate::abi::{COUNT_ONE, TYPE_APPENDED, TYPE_TEXT};
+use crate::assign::{assign_text, set_bytes};
+use crate::error::{Outcome, flag, stream_failed};
+use crate::header::{Header, Storage};
+use crate::search::find_byte;
+use crate::{file, libc, start};
+
+const ROOM: usize = 64 << 10;
+/// Leaves a line of ordinary length room in the buffer.
+const WRITE_FROM: u32 = 56 << 10;
+
+#[repr(C)]
+struct Stream {
+    text: Header,
+    /// For output, how many bytes have been accepted; for input, how many have been consumed.
+    done: u32,
+    is_terminal: Option<bool>,
+    prefix: u64,
+    control: u64,
+    room: [u8; ROOM],
+}
+
+// Zeros keep the buffers out of the executable; `stream` finishes setting them up.
+static mut STREAMS: core::mem::MaybeUninit<[Stream; 3]> = core::mem::MaybeUninit::zeroed();
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn kl_print_begin(number: u32) -> *mut Header {
+    let stream = stream(number);
+    (*stream).text.count = (*stream).done;
+    &raw mut (*stream).text
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn kl_print_end(number: u32) -> u32 {
+    let stream = stream(number);
+    let start = core::mem::replace(&mut (*stream).done, (*stream).text.count);
+    if number == 2 {
+        // Keeps the two in order when they go to one place.
+        return flag(flush(1).and(flush(2)));
+    }
+    let is_terminal = *(*stream).is_terminal.get_or_insert_with(|| libc::isatty(1) == 1);
+    let ends_line =
+        || (*stream).text.bytes().iter().skip(start as usize).any(|&byte| byte == b'\n');
+    if (*stream).done >= WRITE_FROM || (is_terminal && ends_line()) { kl_flush() } else { 0 }
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn kl_flush() -> u32 {
+    flag(flush(1))
+}
+
+/// Replaces a text with the next line, and stores whether there was one. Raises.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn kl_read_line(line: &mut Header, found: *mut bool) -> u32 {
+    flag(read_line(line).map(|was_found| *found = was_found))
+}
+
+/// Replaces a text with the rest of the input. Raises.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn kl_read_all(text: &mut Header) -> u32 {
+    flag(read_all(text))
+}
+
+/// Frees what the buffers have on the heap.
+pub unsafe fn release() {
+    (0..3).for_each(|number| reset(stream(number)));
+}
+
+#[inline(always)]
+unsafe fn stream(number: u32) -> *mut Stream {
+    let stream = (&raw mut STREAMS).cast::<Stream>().add(number as usize);
+    if (*stream).control == 0 {
+        (*stream).control = COUNT_ONE | u64::from(TYPE_APPENDED);
+        (*stream).is_terminal = None;
+        reset(stream);
+    }
+    stream
+}
+
+#[inline(never)]
+unsafe fn reset(stream: *mut Stream) {
+    (*stream).text.release(TYPE_TEXT);
+    let data = stream.byte_add(core::mem::offset_of!(Stream, room)).cast();
+    (*stream).text = Header { data, count: 0, limit: ROOM as u32 + 1 };
+    (*stream).done = 0;
+}
+
+/// What cannot be written is dropped, so that one failure is reported once.
+pub unsafe fn write_accepted(number: u32) -> Result<(), libc::Errno> {
+    let stream = stream(number);
+    let written = libc::write_all(number as i32, crate::bytes((*stream).text.data, (*stream).done));
+    reset(stream);
+    written
+}
+
+unsafe fn flush(number: u32) -> Outcome {
+    match write_accepted(number) {
+        Ok(()) => Ok(()),
+        // The reader has all that it wants, as in `program | head`.
+        Err(libc::EPIPE) if start::is_executable() => libc::exit(0),
+        Err(errno) if number == 1 => Err(stream_failed("cannot write to standard output", errno)),
+        Err(errno) => Err(stream_failed("cannot write to standard error", errno)),
+    }
+}
+
+unsafe fn read_line(line: &mut Header) -> Outcome<bool> {
+    let input = stream(0);
+    let mut searched = 0;
+    loop {
+        let unread = &(*input).text.bytes()[(*input).done as usize..];
+        if let Some(offset) = find_byte(&unread[searched..], b'\n') {
+            let whole = &unread[..searched + offset];
+            set_bytes(line, whole.strip_suffix(b"\r").unwrap_or(whole))?;
+            (*input).done += whole.len() as u32 + 1;
+            return Ok(true);
+        }
+        searched = unread.len();
+        if !read_more(input)? {
+            set_bytes(line, (*input).text.bytes())?;
+            reset(input);
+            return Ok(searched > 0);
+        }
+    }
+}
+
+unsafe fn read_all(text: &mut Header) -> Outcome {
+    let input = stream(0);
+    while read_more(input)? {}
+    if (*input).text.storage() == Storage::Heap {
+        assign_text(text, &mut (*input).text)?;
+    } else {
+        set_bytes(text, (*input).text.bytes())?;
+    }
+    reset(input);
+    Ok(())
+}
+
+/// Drops what has been consumed, and reads after the rest. False at the end of the input.
+unsafe fn read_more(input: *mut Stream) -> Outcome<bool> {
+    flush(1)?;
+    let text = &mut (*input).text;
+    let consumed = core::mem::take(&mut (*input).done);
+    if consumed > 0 {
+        text.count -= consumed;
+        text.data.copy_from(text.data.add(consumed as usize), text.count as usize);
+    }
+    match file::read_more(0, text, usize::MAX)? {
+        Ok(size) => Ok(size > 0),
+        Err(errno) => Err(stream_failed("cannot read standard input", errno)),
+    }
+}
