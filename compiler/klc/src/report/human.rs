@@ -74,7 +74,9 @@ fn excerpt(
     let path = printable(&file.path.to_string_lossy());
     let main = labels.iter().position(|(span, _)| *span == diagnostic.span);
     let config = Config::new().with_color(colour).with_index_type(IndexType::Char);
-    let mut report = Report::build(ReportKind::Error, (&path, ranges[main.unwrap_or(0)].clone()));
+    let report = Report::build(ReportKind::Error, (&path, ranges[main.unwrap_or(0)].clone()));
+    // Labels take their colour, or none, from the configuration at the time that they are added.
+    let mut report = report.with_config(config);
     for (ordinal, ((_, message), range)) in labels.iter().zip(ranges).enumerate() {
         let tint = if Some(ordinal) == main { tint(diagnostic) } else { Color::Blue };
         report.add_label(
@@ -82,7 +84,7 @@ fn excerpt(
         );
     }
     let mut drawn = Vec::new();
-    let report = report.with_config(config).finish();
+    let report = report.finish();
     report.write((&path, ariadne::Source::from(shown)), &mut drawn).ok()?;
     // Its first line is a heading in another style than ours.
     let drawn = String::from_utf8(drawn).ok()?;

@@ -1,0 +1,100 @@
+//! `klc build` and `klc run`: what they write, and what they leave alone.
+
+use std::os::unix::fs::{PermissionsExt, symlink};
+
+use klc_tests::{Scratch, klc, klc_path, root, run};
+
+use crate::{FAULTY, HELLO};
+
+const ECHO: &str = "cmd Main;
+	var arguments, TArray[TText];
+	MCLI.GetArguments arguments;
+	MCLI.Output arguments;
+	MSystem.Exit 7;
+ecmd;
+";
+
+#[test]
+fn the_output_is_named_after_the_first_file() {
+    let scratch = Scratch::with("src/hello.kl", HELLO);
+    scratch.klc(&["build", "src/hello.kl"]).prints("");
+    run(&mut scratch.command("hello")).prints("hello\n");
+}
+
+#[test]
+fn run_passes_arguments_and_status_on_and_leaves_nothing() {
+    let (scratch, temporary) = (Scratch::with("a.kl", ECHO), Scratch::new());
+    let mut command = klc();
+    command.current_dir(scratch.path()).env("TMPDIR", temporary.path());
+    let done = run(command.args(["run", "a.kl", "--", "-O0", "two words"])).exits(7);
+    assert_eq!(done.stdout, "(\"-O0\", \"two words\")\n");
+    assert_eq!(temporary.path().read_dir().unwrap().count(), 0);
+    assert_eq!(scratch.path().read_dir().unwrap().count(), 1);
+}
+
+#[test]
+fn a_script_runs_by_its_first_line() {
+    let scratch = Scratch::new();
+    let script = scratch.write("echo", format!("#!{}\n{ECHO}", klc_path().display()));
+    std::fs::set_permissions(script, PermissionsExt::from_mode(0o755)).unwrap();
+    // A shell starts it, so that no other thread of this test still has it open for writing.
+    let done = run(scratch.command("sh").args(["-c", "cp echo copy && ./copy --help"])).exits(7);
+    assert_eq!(done.stdout, "(\"--help\")\n");
+}
+
+#[test]
+fn a_failed_build_leaves_the_output_untouched() {
+    let scratch = Scratch::with("out", "precious");
+    scratch.write("faulty.kl", FAULTY);
+    scratch.write("hello.kl", HELLO);
+    scratch.klc(&["build", "faulty.kl", "-o", "out"]).exits(1);
+    assert_ne!(
+        scratch.klc(&["build", "hello.kl", "-lno-such-library", "-o", "out"]).status,
+        Some(0)
+    );
+    assert_eq!(scratch.read("out"), b"precious");
+}
+
+#[test]
+fn an_output_never_overwrites_an_input() {
+    let scratch = Scratch::with("main.kl", "import \"part\";");
+    scratch.write("part", HELLO);
+    scratch.write("other.kl", HELLO);
+    symlink("main.kl", scratch.path().join("link")).unwrap();
+    std::fs::hard_link(scratch.path().join("main.kl"), scratch.path().join("twin")).unwrap();
+    for output in ["main.kl", "./main.kl", "part", "link", "twin", "other.kl"] {
+        scratch.klc(&["build", "main.kl", "-o", output]).exits(2).complains("would overwrite");
+    }
+    scratch.klc(&["build", "part"]).exits(2).complains("would overwrite");
+    assert_eq!(scratch.read("part"), HELLO.as_bytes());
+}
+
+#[test]
+fn an_output_that_cannot_be_written_exits_with_2() {
+    let scratch = Scratch::with("src/a.kl", HELLO);
+    scratch.klc(&["build", "src/a.kl", "-o", "src"]).exits(2).complains("is a folder");
+    scratch.klc(&["build", "src/a.kl", "-o", "gone/a"]).exits(2).complains("gone");
+}
+
+#[test]
+fn building_needs_a_main() {
+    Scratch::with("a.kl", "").klc(&["build", "a.kl"]).exits(1).complains("Main");
+}
+
+#[test]
+fn listings_go_to_standard_output() {
+    let scratch = Scratch::with("a.kl", HELLO);
+    for kind in ["mir", "clif", "asm"] {
+        let listing = scratch.klc(&["build", "-O0", "a.kl", "--emit", kind]).exits(0).stdout;
+        assert!(listing.contains("Main"), "{listing}");
+    }
+}
+
+#[test]
+fn the_small_examples_print_what_they_say() {
+    for name in ["hello.kl", "shapes.kl"] {
+        klc_tests::run_case(&root().join("examples").join(name)).unwrap();
+    }
+    let tests = root().join("examples/stack.kl");
+    assert!(run(klc().arg("test").arg(tests)).exits(0).stdout.contains("2 passed"));
+}
