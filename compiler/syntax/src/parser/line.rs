@@ -114,7 +114,7 @@ impl Parser<'_> {
 
     fn keyword_parameters(&mut self, keyword: Keyword) -> Parsed<()> {
         let ends_here = self.at_line_end() && !keyword.takes_parameters();
-        if ends_here || self.kind() == TokenKind::Semicolon || self.stops_at_next_line() {
+        if ends_here || self.has_no_parameters() {
             return Ok(());
         }
         loop {
@@ -182,8 +182,7 @@ impl Parser<'_> {
         while self.kind() == TokenKind::Dot {
             command = self.member(command)?;
         }
-        let bare = matches!(self.kind(), TokenKind::Semicolon | TokenKind::End);
-        if !bare && !self.stops_at_next_line() {
+        if !self.has_no_parameters() {
             loop {
                 let argument = self.argument(TokenKind::Colon)?;
                 self.arguments.push(argument);
@@ -194,6 +193,10 @@ impl Parser<'_> {
         }
         let arguments = self.arguments.drain(..).collect();
         Ok(StatementKind::Invocation(Box::new(Invocation { command, arguments })))
+    }
+
+    fn has_no_parameters(&mut self) -> bool {
+        matches!(self.kind(), TokenKind::Semicolon | TokenKind::End) || self.stops_at_next_line()
     }
 
     /// Whether the command is over, with its semicolon or plainly without.
