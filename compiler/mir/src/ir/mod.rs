@@ -3,9 +3,12 @@
 //! Lowering puts every variable in a slot, and the passes move what they can into values.
 //! Constants belong to no block, so they dominate everything.
 
+mod flow;
 mod function;
 mod instruction;
+mod operands;
 
+pub use flow::*;
 pub use function::*;
 pub use instruction::*;
 

@@ -1,0 +1,36 @@
+//! Takes the error flag from functions that cannot fail, and the test of it from their callers.
+
+use super::call_graph::Group;
+use super::{Context, Unit};
+use crate::ir::{Callee, Function, FunctionId, Instruction, Operation, Terminator};
+
+/// Its callers have yet to be processed, unless they are in its own group.
+pub fn drop_flag(id: FunctionId, unit: &mut Unit, group: &Group, context: &Context) {
+    let fails = |terminator: &Terminator| matches!(terminator, Terminator::Fail);
+    if !group.recursive
+        && !context.graph.nodes[id].exposed
+        && !unit.stack.is_checked()
+        && !unit.function.blocks.values().any(|block| fails(&block.terminator))
+    {
+        unit.function.signature.can_fail = false;
+    }
+}
+
+/// Turns each `Invoke` of a function that has lost its flag into a `Call`.
+pub fn call_directly(function: &mut Function, context: &Context) {
+    for block in function.blocks.keys() {
+        let Terminator::Invoke { call, done, .. } = &function.blocks[block].terminator else {
+            continue;
+        };
+        let Callee::Function(id) = call.callee else { continue };
+        if context.finished(id).is_none_or(|callee| callee.function.signature.can_fail) {
+            continue;
+        }
+        let (call, done) = (call.clone(), *done);
+        let operation =
+            Operation::Call(call, std::mem::take(&mut function.blocks[done].parameters));
+        let data = &mut function.blocks[block];
+        data.instructions.push(Instruction { result: None, operation, position: data.position });
+        data.terminator = Terminator::jump(done);
+    }
+}
