@@ -7,7 +7,16 @@ use klc_diagnostics::Code;
 use crate::failure::{Failure, Outcome};
 use crate::files;
 
-const PAGES: &[&str] = &[include_str!("syntax.md")];
+const PAGES: &[&str] = &[
+    include_str!("syntax.md"),
+    include_str!("names.md"),
+    include_str!("boxing.md"),
+    include_str!("types.md"),
+    include_str!("flow.md"),
+    include_str!("linking.md"),
+    include_str!("limits.md"),
+    include_str!("warnings.md"),
+];
 
 pub fn explain(wanted: Option<&str>) -> Outcome {
     let Some(wanted) = wanted else {
