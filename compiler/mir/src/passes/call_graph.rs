@@ -3,6 +3,7 @@
 use cranelift_entity::{EntityRef, SecondaryMap};
 use rayon::prelude::*;
 
+use super::loops::{self, Shape};
 use crate::ir::{Address, Callee, Constant, Function, FunctionId, Program};
 
 pub struct CallGraph {
@@ -23,6 +24,8 @@ pub struct Node {
     pub calls: u32,
     /// Something other than those calls can reach it, so its signature must stay.
     pub exposed: bool,
+    /// It may run many times: a loop or a recursion reaches it, or an unknown caller.
+    pub repeated: bool,
 }
 
 impl CallGraph {
@@ -51,6 +54,18 @@ impl CallGraph {
             }
             levels[level].push(Group { members, recursive });
         }
+        let in_loops: Vec<Vec<FunctionId>> = functions.par_iter().map(called_in_loops).collect();
+        for group in levels.iter().rev().flatten() {
+            for &id in &group.members {
+                let function = &program.functions[id];
+                // What starts a program either has no parameters or is C's `main`.
+                let starts = function.signature.parameters.is_empty()
+                    || function.export.as_deref() == Some("main");
+                nodes[id].repeated |= group.recursive || (nodes[id].exposed && !starts);
+                let repeated = if nodes[id].repeated { &callees } else { &in_loops };
+                repeated[id.index()].iter().for_each(|&callee| nodes[callee].repeated = true);
+            }
+        }
         CallGraph { levels, nodes }
     }
 }
@@ -58,6 +73,16 @@ impl CallGraph {
 /// One for each call.
 pub fn callees_of(function: &Function) -> Vec<FunctionId> {
     let calls = function.blocks.values().flat_map(|block| block.calls());
+    calls.filter_map(|call| named(&call.callee)).collect()
+}
+
+fn called_in_loops(function: &Function) -> Vec<FunctionId> {
+    if !loops::has_cycle(function) {
+        return Vec::new();
+    }
+    let shape = Shape::new(function);
+    let blocks = shape.loops.values().flat_map(|data| &data.blocks);
+    let calls = blocks.flat_map(|&block| function.blocks[block].calls());
     calls.filter_map(|call| named(&call.callee)).collect()
 }
 

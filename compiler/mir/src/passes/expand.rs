@@ -10,14 +10,14 @@ use klc_runtime::abi::{self, Routine, State};
 use rayon::prelude::*;
 
 use super::builder::Builder;
-use super::{Options, heat, prune, tidy};
+use super::{heat, prune, tidy};
 use crate::ir::{
     Access, Address, Binary, Block, Callee, Condition, Constant, Convention, Destroyer, Function,
     FunctionId, Held, Instruction, Operation, Program, Region, Scalar, Signature, Terminator,
     Value, Values,
 };
 
-pub fn run(program: &mut Program, _options: Options) {
+pub fn run(program: &mut Program) {
     let expander = Expander {
         check_memory: program.check_memory,
         counts_allocations: program.counts_allocations,

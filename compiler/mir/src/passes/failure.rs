@@ -16,8 +16,9 @@ pub fn drop_flag(id: FunctionId, unit: &mut Unit, group: &Group, context: &Conte
     }
 }
 
-/// Turns each `Invoke` of a function that has lost its flag into a `Call`.
-pub fn call_directly(function: &mut Function, context: &Context) {
+/// Turns each `Invoke` of a function that has lost its flag into a `Call`, and says if any was.
+pub fn call_directly(function: &mut Function, context: &Context) -> bool {
+    let mut changed = false;
     for block in function.blocks.keys() {
         let Terminator::Invoke { call, done, .. } = &function.blocks[block].terminator else {
             continue;
@@ -32,5 +33,7 @@ pub fn call_directly(function: &mut Function, context: &Context) {
         let data = &mut function.blocks[block];
         data.instructions.push(Instruction { result: None, operation, position: data.position });
         data.terminator = Terminator::jump(done);
+        changed = true;
     }
+    changed
 }

@@ -7,20 +7,36 @@
 mod builder;
 mod call_graph;
 mod copy;
+mod dead;
+mod duplicate;
+mod effects;
 mod expand;
 mod failure;
 mod heat;
+mod hoist;
+mod inline;
+mod loops;
+mod optimise;
+mod origins;
+mod peel;
+mod promote;
 mod prune;
 mod replace;
+mod rotate;
+mod select;
+mod simplify;
 mod stack;
+mod thread;
 mod tidy;
 
-use cranelift_entity::PrimaryMap;
+use cranelift_entity::{EntityRef, PrimaryMap};
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
-use crate::ir::{Function, FunctionId, Program};
+use crate::ir::{Callee, Function, FunctionId, Program};
 use crate::verify;
 use call_graph::{CallGraph, Group};
+use effects::Effects;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
@@ -37,64 +53,114 @@ pub struct Options {
 /// If verification fails, which is a bug in the compiler.
 pub fn run(program: &mut Program, options: Options) {
     options.check("lowering", || verify::verify(program));
+    let functions = program.functions.values_mut().into_slice().par_iter_mut();
+    let overflows: Vec<Option<Function>> = functions.map(stack::detach_overflow).collect();
     let graph = CallGraph::new(program);
-    let mut units: Units = std::mem::take(&mut program.functions)
-        .into_iter()
-        .map(|(_, function)| Unit { function, ..Unit::default() })
+    let mut units: Units = (program.functions.values_mut().map(std::mem::take).zip(overflows))
+        .map(|(function, overflow)| Unit { function, overflow, ..Unit::default() })
         .collect();
+
     for level in &graph.levels {
-        let taken: Vec<Vec<Unit>> = level
-            .iter()
-            .map(|group| group.members.iter().map(|&id| std::mem::take(&mut units[id])).collect())
-            .collect();
-        let context = Context { graph: &graph, units: &units, options };
-        let work = level.par_iter().zip(taken);
-        let done: Vec<Vec<Unit>> = work.map(|(group, taken)| context.group(group, taken)).collect();
-        for (&id, unit) in level.iter().flat_map(|it| &it.members).zip(done.into_iter().flatten()) {
+        let mut take = |&id: &FunctionId| (id, std::mem::take(&mut units[id]));
+        let taken: Vec<Members> =
+            level.iter().map(|group| group.members.iter().map(&mut take).collect()).collect();
+        let work = level.par_iter().zip(taken).map(|(group, members)| {
+            Context::new(program, &graph, &units, options).finish_group(group, members)
+        });
+        for (id, unit) in work.collect::<Vec<_>>().into_iter().flatten() {
             units[id] = unit;
         }
     }
-    program.functions = stack::insert_checks(units);
-    expand::run(program, options);
+
+    program.functions = units.values_mut().map(|unit| std::mem::take(&mut unit.function)).collect();
+    let reached = prune::reachable(program);
+    let mut functions = std::mem::take(&mut program.functions);
+    let context = Context::new(program, &graph, &units, options);
+    functions.values_mut().into_slice().par_iter_mut().enumerate().for_each(|(index, function)| {
+        if options.optimise && reached.contains(FunctionId::new(index)) {
+            optimise::late(function, &context);
+        }
+    });
+    program.functions = functions;
+
+    stack::insert_checks(&mut program.functions, units);
+    expand::run(program);
     prune::run(program);
     options.check("the passes", || verify::verify(program));
 }
 
-/// A function on its way through the passes.
+/// A function on its way through the passes, and what its callers need to know of it.
 #[derive(Default)]
 struct Unit {
     function: Function,
     /// What to run if the stack is short, kept apart so that no pass need know of it.
     overflow: Option<Function>,
     stack: stack::Need,
+    effects: Option<Effects>,
+    cost: inline::Cost,
+    calls_itself: bool,
     finished: bool,
 }
 
 type Units = PrimaryMap<FunctionId, Unit>;
+type Members = Vec<(FunctionId, Unit)>;
 
 /// What a pass may know of the rest of the program.
 struct Context<'a> {
+    /// Without its functions.
+    program: &'a Program,
     graph: &'a CallGraph,
     units: &'a Units,
     options: Options,
+    /// The finished members of the group in hand.
+    siblings: FxHashMap<FunctionId, Unit>,
+    /// The effects of its other members.
+    assumed: FxHashMap<FunctionId, Effects>,
 }
 
-impl Context<'_> {
-    fn finished(&self, id: FunctionId) -> Option<&Unit> {
-        Some(&self.units[id]).filter(|unit| unit.finished)
+impl<'a> Context<'a> {
+    fn new(program: &'a Program, graph: &'a CallGraph, units: &'a Units, options: Options) -> Self {
+        let (siblings, assumed) = Default::default();
+        Context { program, graph, units, options, siblings, assumed }
     }
 
-    fn group(&self, group: &Group, mut units: Vec<Unit>) -> Vec<Unit> {
-        for (&id, unit) in group.members.iter().zip(&mut units) {
-            unit.overflow = stack::detach_overflow(&mut unit.function);
-            failure::call_directly(&mut unit.function, self);
-            tidy::run(&mut unit.function);
-            self.options.check("tidy", || verify::verify_body(&unit.function));
-            unit.stack = stack::measure(unit, group, self);
-            failure::drop_flag(id, unit, group, self);
-            unit.finished = true;
+    fn finished(&self, id: FunctionId) -> Option<&Unit> {
+        Some(&self.units[id]).filter(|unit| unit.finished).or_else(|| self.siblings.get(&id))
+    }
+
+    fn effects(&self, callee: &Callee) -> &Effects {
+        match callee {
+            Callee::Function(id) => (self.finished(*id).and_then(|unit| unit.effects.as_ref()))
+                .or_else(|| self.assumed.get(id))
+                .unwrap_or(Effects::unknown()),
+            Callee::Routine(routine) => Effects::of_routine(*routine),
+            Callee::Import(id) => Effects::of_import(self.program.imports[*id].reach),
+            Callee::Indirect(..) => Effects::unknown(),
         }
-        units
+    }
+
+    fn finish_group(mut self, group: &Group, mut members: Members) -> FxHashMap<FunctionId, Unit> {
+        for (id, unit) in &mut members {
+            if failure::call_directly(&mut unit.function, &self) {
+                tidy::run(&mut unit.function);
+            }
+            if self.options.optimise {
+                optimise::early(*id, unit, &self);
+            }
+        }
+        if self.options.optimise && group.recursive {
+            effects::assume(&members, &mut self);
+        }
+        for (id, mut unit) in members {
+            if self.options.optimise {
+                optimise::conclude(id, &mut unit, group, &self);
+            }
+            unit.stack = stack::measure(&unit, group, &self);
+            failure::drop_flag(id, &mut unit, group, &self);
+            unit.finished = true;
+            self.siblings.insert(id, unit);
+        }
+        self.siblings
     }
 }
 

@@ -43,12 +43,15 @@ impl Need {
     }
 }
 
-/// Takes out what runs if the stack is short, as a function of its own.
+/// Takes out what runs if the stack is short, as a function of its own, and tidies the rest.
 pub fn detach_overflow(function: &mut Function) -> Option<Function> {
-    let start = function.overflow.take()?;
-    let mut overflow = Function::default();
-    copy::append(&mut overflow, function, start);
-    Some(overflow)
+    let overflow = function.overflow.take().map(|start| {
+        let mut overflow = Function::default();
+        copy::append(&mut overflow, function, start);
+        overflow
+    });
+    tidy::run(function);
+    overflow
 }
 
 pub fn measure(unit: &Unit, group: &Group, context: &Context) -> Need {
@@ -57,9 +60,10 @@ pub fn measure(unit: &Unit, group: &Group, context: &Context) -> Need {
     let mut open_ended = group.recursive;
     for call in unit.function.blocks.values().flat_map(|block| block.calls()) {
         match &call.callee {
-            Callee::Function(id) => {
-                below = below.max(context.finished(*id).map_or(0, |it| it.stack.unchecked));
-            }
+            Callee::Function(id) => match context.finished(*id) {
+                Some(callee) => below = below.max(callee.stack.unchecked),
+                None => open_ended = true,
+            },
             Callee::Indirect(..) => open_ended = true,
             Callee::Routine(_) | Callee::Import(_) => {}
         }
@@ -75,14 +79,9 @@ pub fn measure(unit: &Unit, group: &Group, context: &Context) -> Need {
     Need { unchecked, check: Some(Check { margin: margin + frame, wrapped: true }) }
 }
 
-pub fn insert_checks(units: Units) -> PrimaryMap<FunctionId, Function> {
-    let mut functions = PrimaryMap::with_capacity(units.len());
-    let mut checks = Vec::new();
+pub fn insert_checks(functions: &mut PrimaryMap<FunctionId, Function>, units: Units) {
     for (id, unit) in units {
-        functions.push(unit.function);
-        checks.extend(unit.stack.check.zip(unit.overflow).map(|found| (id, found)));
-    }
-    for (id, (check, overflow)) in checks {
+        let Some((check, overflow)) = unit.stack.check.zip(unit.overflow) else { continue };
         if check.wrapped {
             let wrapper = wrapper(&functions[id], functions.next_key());
             let mut body = std::mem::replace(&mut functions[id], wrapper);
@@ -91,7 +90,6 @@ pub fn insert_checks(units: Units) -> PrimaryMap<FunctionId, Function> {
         }
         insert_check(&mut functions[id], check.margin, &overflow);
     }
-    functions
 }
 
 /// No frame is larger, even if every value is spilled.

@@ -1,0 +1,104 @@
+//! Copies blocks within a function, for threading, peeling and rotation.
+//!
+//! A value that is defined in a copied region and used outside it would have two definitions.
+//! [`close`] sends such values through slots, and promotion then finds where they meet.
+
+use cranelift_entity::SecondaryMap;
+use rustc_hash::FxHashMap;
+
+use crate::ir::{
+    Access, Block, Constant, Function, Instruction, Operation, Region, Scalar, SlotData,
+    Terminator, Value,
+};
+
+/// Readies the regions, which do not overlap, for copying.
+pub fn close<'a>(function: &mut Function, regions: impl Iterator<Item = &'a [Block]>) {
+    let mut region_of: SecondaryMap<Block, Option<usize>> = SecondaryMap::new();
+    let mut homes: SecondaryMap<Value, Option<Block>> = SecondaryMap::new();
+    for (region, blocks) in regions.enumerate() {
+        for &block in blocks {
+            region_of[block] = Some(region);
+            function.blocks[block].definitions().for_each(|value| homes[value] = Some(block));
+        }
+    }
+    let mut places: FxHashMap<Value, Access> = FxHashMap::default();
+    let mut stores = Vec::new();
+    for block in function.blocks.keys() {
+        let mut data = std::mem::take(&mut function.blocks[block]);
+        let position = data.position;
+        let mut loaded: FxHashMap<Value, Value> = FxHashMap::default();
+        let mut loads = Vec::new();
+        data.for_each_operand_mut(|value| {
+            let Some(home) = homes[*value].filter(|&home| region_of[home] != region_of[block])
+            else {
+                return;
+            };
+            *value = *loaded.entry(*value).or_insert_with(|| {
+                let place = *places.entry(*value).or_insert_with(|| {
+                    let place = new_place(function);
+                    stores.push((home, Operation::Store(place, *value)));
+                    place
+                });
+                let result = function.new_value(function.scalar(*value));
+                let operation = Operation::Load(place);
+                loads.push(Instruction { result: Some(result), operation, position });
+                result
+            });
+        });
+        data.instructions.splice(0..0, loads);
+        function.blocks[block] = data;
+    }
+    for (home, operation) in stores {
+        let data = &mut function.blocks[home];
+        data.instructions.push(Instruction { result: None, operation, position: data.position });
+    }
+}
+
+/// Copies a closed region, whose first block is its only way in, and gives that block's copy.
+/// Edges to the first block still lead to the original.
+pub fn copy(function: &mut Function, region: &[Block]) -> Block {
+    let mut blocks = FxHashMap::default();
+    let mut values = FxHashMap::default();
+    for &block in region {
+        let mut data = function.blocks[block].clone();
+        let results = data.instructions.iter_mut().flat_map(Instruction::results_mut);
+        for value in data.parameters.iter_mut().chain(results) {
+            let fresh = function.new_value(function.scalar(*value));
+            values.insert(std::mem::replace(value, fresh), fresh);
+        }
+        blocks.insert(block, function.blocks.push(data));
+    }
+    for block in region {
+        let data = &mut function.blocks[blocks[block]];
+        data.for_each_operand_mut(|value| *value = *values.get(value).unwrap_or(value));
+        data.terminator.for_each_successor_mut(|next| {
+            if *next != region[0] {
+                *next = *blocks.get(next).unwrap_or(next);
+            }
+        });
+    }
+    blocks[&region[0]]
+}
+
+/// The `done` block of an `Invoke` can have no second predecessor, so it must be copied too.
+pub fn can_copy(function: &Function, region: &[Block]) -> bool {
+    region.iter().all(|&block| match &function.blocks[block].terminator {
+        Terminator::Invoke { done, .. } => region[1..].contains(done),
+        _ => true,
+    })
+}
+
+pub fn redirect(function: &mut Function, from: Block, old: Block, new: Block) {
+    function.blocks[from].terminator.for_each_successor_mut(|next| {
+        if *next == old {
+            *next = new;
+        }
+    });
+}
+
+/// A slot for one scalar.
+pub fn new_place(function: &mut Function) -> Access {
+    let slot = function.slots.push(SlotData { size: 8, align: 8, variable: None });
+    let base = function.constant(Scalar::I64, Constant::Slot(slot));
+    Access { base, offset: 0, region: Region::ANY }
+}

@@ -1,0 +1,125 @@
+//! The order of the optimising passes.
+
+use super::call_graph::{Group, callees_of};
+use super::effects::Effects;
+use super::simplify::Trends;
+use super::{
+    Context, Unit, copy, dead, heat, hoist, inline, loops, peel, promote, rotate, select, simplify,
+    thread, tidy,
+};
+use crate::ir::{Flow, Function, FunctionId};
+use crate::verify;
+
+/// Simplification repeats while it may find more, but no more often than this.
+const MOST_ROUNDS: usize = 4;
+
+/// What can be done without knowing the rest of the function's group.
+pub fn early(id: FunctionId, unit: &mut Unit, context: &Context) {
+    if inline::run(id, unit, context) {
+        tidy::run(&mut unit.function);
+    }
+    let mut pipeline = Pipeline::new(&mut unit.function, context);
+    pipeline.check("inlining");
+    pipeline.promote();
+    pipeline.settle();
+}
+
+/// Finishes the body that callers may inline, and sums it up for them.
+pub fn conclude(id: FunctionId, unit: &mut Unit, group: &Group, context: &Context) {
+    if group.recursive {
+        if group.members.len() > 1 && inline::run(id, unit, context) {
+            tidy::run(&mut unit.function);
+        }
+        Pipeline::new(&mut unit.function, context).settle();
+        unit.calls_itself = callees_of(&unit.function).contains(&id);
+    }
+    let function = &mut unit.function;
+    // A caller with a handler would no longer see that these lead only to failure.
+    for block in heat::doomed_blocks(function, &Flow::new(function)).iter() {
+        function.blocks[block].cold = true;
+    }
+    copy::compact(function, |_| {});
+    if unit.calls_itself {
+        let body = function.clone();
+        while inline::unfold(id, function, &body) {
+            tidy::run(function);
+            Pipeline::new(function, context).settle();
+        }
+    }
+    unit.cost = inline::Cost::of(function);
+    unit.effects = Some(Effects::of_function(function, context));
+}
+
+/// Reshapes loops, once no caller can take a copy of them.
+pub fn late(function: &mut Function, context: &Context) {
+    if !loops::has_cycle(function) {
+        return;
+    }
+    let mut pipeline = Pipeline::new(function, context);
+    let hoisted = hoist::run(pipeline.function, context);
+    let peeled = peel::run(pipeline.function, context);
+    pipeline.check("hoisting and peeling");
+    if peeled {
+        pipeline.promote();
+    }
+    if hoisted || peeled {
+        pipeline.settle();
+    }
+    if rotate::run(pipeline.function) {
+        promote::run(pipeline.function);
+        pipeline.clean("rotation");
+    }
+}
+
+struct Pipeline<'a> {
+    function: &'a mut Function,
+    context: &'a Context<'a>,
+    trends: Trends,
+}
+
+impl<'a> Pipeline<'a> {
+    fn new(function: &'a mut Function, context: &'a Context<'a>) -> Pipeline<'a> {
+        Pipeline { function, context, trends: Trends::default() }
+    }
+
+    fn settle(&mut self) {
+        for round in 1..=MOST_ROUNDS {
+            let mut outcome = simplify::run(self.function, &mut self.trends, self.context);
+            if thread::run(self.function, outcome.shortcuts) {
+                promote::run(self.function);
+                outcome.changed = true;
+            }
+            self.clean("simplification");
+            let mut again = self.promote();
+            if select::run(self.function) {
+                self.clean("selection");
+                again = true;
+            }
+            // The second walk is the first to know the trends of loops.
+            again |= round == 1 && loops::has_cycle(self.function);
+            if !(again || outcome.changed) {
+                break;
+            }
+        }
+    }
+
+    fn promote(&mut self) -> bool {
+        let changed = promote::run(self.function);
+        if changed {
+            self.clean("promotion");
+        }
+        changed
+    }
+
+    fn clean(&mut self, stage: &str) {
+        tidy::run(self.function);
+        if dead::run(self.function) {
+            tidy::run(self.function);
+        }
+        self.check(stage);
+    }
+
+    fn check(&self, stage: &str) {
+        self.context.options.check(stage, || verify::verify_body(self.function));
+    }
+}
