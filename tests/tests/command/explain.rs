@@ -27,8 +27,7 @@ fn every_code_has_a_failing_and_a_mended_example() {
         };
         let (failing, mended) = (try_example(failing), try_example(mended));
         let headlines = failing.stderr.lines().filter(|line| line.starts_with(['e', 'w']));
-        let codes =
-            Vec::from_iter(headlines.filter_map(|line| Some(line.split_once('[')?.1.get(..5)?)));
+        let codes = Vec::from_iter(headlines.filter_map(|line| line.split_once('[')?.1.get(..5)));
         if codes != [code] {
             faults.push(format!("{code}'s failing example: {}", failing.describe()));
         }

@@ -33,6 +33,8 @@ pub struct Lexer<'a> {
     offset: usize,
     /// Spares the shared table's lock, and classifying a name twice.
     names: FxHashMap<&'a str, TokenKind>,
+    /// Most names fit in one word, and are found here without comparing texts.
+    recent: [(u64, TokenKind); 256],
     configuration: Option<text::Configuration>,
 }
 
@@ -49,6 +51,7 @@ impl<'a> Lexer<'a> {
             reported_encoding: false,
             offset: 0,
             names: FxHashMap::default(),
+            recent: [(0, TokenKind::End); 256],
             configuration: None,
         };
         if text.starts_with("#!") {
@@ -58,11 +61,11 @@ impl<'a> Lexer<'a> {
         lexer
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn next_token(&mut self) -> Token {
-        let gap = self.skip_gap();
+        let (gap, first) = self.skip_gap();
         let start = self.offset;
-        let kind = self.kind(gap);
+        let kind = self.kind(first, gap);
         Token { kind, start: start as u32, end: self.offset as u32, gap }
     }
 
@@ -112,27 +115,33 @@ impl<'a> Lexer<'a> {
         self.literals.len() as u32 - 1
     }
 
-    #[inline]
-    fn skip_gap(&mut self) -> Gap {
-        let mut gap = Gap::None;
+    /// Gives the gap, and the byte after it.
+    #[inline(always)]
+    fn skip_gap(&mut self) -> (Gap, u8) {
+        let bytes = self.text.as_bytes();
+        let start = self.offset;
+        let (mut offset, mut gap) = (start, Gap::Space);
         loop {
-            match self.peek(0) {
-                b' ' | b'\t' | 0x0C => gap = gap.max(Gap::Space),
-                b'\n' | b'\r' => gap = gap.max(Gap::LineBreak),
-                b'{' => {
-                    gap = gap.max(self.skip_comment());
-                    continue;
-                }
-                b'/' if matches!(self.peek(1), b'/' | b'*') => {
-                    gap = gap.max(self.skip_comment());
-                    continue;
-                }
-                _ => return gap,
+            let byte = bytes.get(offset).copied().unwrap_or(0);
+            if matches!(byte, b' ' | b'\t' | 0x0C) {
+                offset += 1;
+            } else if matches!(byte, b'\n' | b'\r') {
+                gap = gap.max(Gap::LineBreak);
+                offset += 1;
+            } else if byte == b'{'
+                || (byte == b'/' && matches!(bytes.get(offset + 1), Some(b'/' | b'*')))
+            {
+                self.offset = offset;
+                gap = gap.max(self.skip_comment());
+                offset = self.offset;
+            } else {
+                self.offset = offset;
+                return (if offset == start { Gap::None } else { gap }, byte);
             }
-            self.offset += 1;
         }
     }
 
+    #[inline(never)]
     fn skip_comment(&mut self) -> Gap {
         let start = self.offset;
         let braced = self.peek(0) == b'{';
@@ -158,9 +167,9 @@ impl<'a> Lexer<'a> {
         }
     }
 
-    #[inline]
-    fn kind(&mut self, gap: Gap) -> TokenKind {
-        let kind = match self.peek(0) {
+    #[inline(always)]
+    fn kind(&mut self, first: u8, gap: Gap) -> TokenKind {
+        let kind = match first {
             b'a'..=b'z' | b'A'..=b'Z' | b'_' => return self.name(),
             b'0'..=b'9' => return self.number(),
             b';' => TokenKind::Semicolon,
@@ -189,18 +198,22 @@ impl<'a> Lexer<'a> {
         gap == Gap::None && before.is_some_and(|&byte| is_name_byte(byte) || b")]'".contains(&byte))
     }
 
-    #[inline]
+    #[inline(always)]
     fn name(&mut self) -> TokenKind {
         let start = self.offset;
         self.skip_name_bytes();
         if !self.peek(0).is_ascii() && self.rest().starts_with(char::is_alphanumeric) {
             return self.stray();
         }
-        let name = &self.text[start..self.offset];
-        match self.names.get(name) {
-            Some(&kind) => kind,
-            None => self.new_name(name),
+        let length = self.offset - start;
+        let window = self.text.as_bytes()[start..].first_chunk().filter(|_| length <= 8);
+        let Some(&window) = window else { return self.look_up(start) };
+        let key = u64::from_le_bytes(window) << (64 - 8 * length);
+        let slot = (key.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 56) as usize;
+        if self.recent[slot].0 != key {
+            self.recent[slot] = (key, self.look_up(start));
         }
+        self.recent[slot].1
     }
 
     #[inline]
@@ -209,9 +222,15 @@ impl<'a> Lexer<'a> {
         self.offset += rest.iter().position(|&byte| !is_name_byte(byte)).unwrap_or(rest.len());
     }
 
-    fn new_name(&mut self, name: &'a str) -> TokenKind {
+    /// The token for the name that runs from `start` to here.
+    #[inline(never)]
+    fn look_up(&mut self, start: usize) -> TokenKind {
+        let name = &self.text[start..self.offset];
+        if let Some(&kind) = self.names.get(name) {
+            return kind;
+        }
         if name.len() > MAX_NAME_LENGTH {
-            let span = self.range(self.offset - name.len(), self.offset);
+            let span = self.range(start, self.offset);
             let message = format!(
                 "this name has {} characters, past the limit of {MAX_NAME_LENGTH}",
                 name.len()
@@ -223,6 +242,7 @@ impl<'a> Lexer<'a> {
         kind
     }
 
+    #[inline(never)]
     fn symbol(&mut self) -> TokenKind {
         use Operator::*;
         use TokenKind::{Assign, Operator as Infix};

@@ -60,6 +60,10 @@ enum Fault {
 }
 
 fn value(written: &str, negative: bool) -> Result<ExpressionKind, Fault> {
+    if let Ok(small) = written.parse::<i64>() {
+        let value = if negative { -small } else { small };
+        return Ok(ExpressionKind::Integer(Integer::new(value.into())));
+    }
     let (radix, digits) = match written.as_bytes() {
         [b'0', b'x', digits @ ..] => (16, digits),
         [b'0', b'b', digits @ ..] => (2, digits),

@@ -119,22 +119,28 @@ impl<'a> Parser<'a> {
         self.tokens.clear();
         self.lexer.literals.clear();
         self.position = 0;
-        let mut configured = false;
         loop {
             let mut token = self.lexer.next_token();
-            if token.kind == TokenKind::Configuration {
-                configured = true;
-                continue;
-            }
-            if std::mem::take(&mut configured) {
-                if token.kind == TokenKind::Semicolon && self.tokens.is_empty() {
-                    continue;
-                }
-                token.gap = token.gap.max(Gap::Space);
+            if let TokenKind::Configuration = token.kind {
+                token = self.after_configuration();
             }
             self.tokens.push(token);
             if matches!(token.kind, TokenKind::Semicolon | TokenKind::End) {
                 return;
+            }
+        }
+    }
+
+    /// To the parser a text configuration is a space. Between commands it may have a semicolon.
+    #[cold]
+    fn after_configuration(&mut self) -> Token {
+        let mut may_end = self.tokens.is_empty();
+        loop {
+            let token = self.lexer.next_token();
+            match token.kind {
+                TokenKind::Configuration => may_end = self.tokens.is_empty(),
+                TokenKind::Semicolon if may_end => may_end = false,
+                _ => return Token { gap: token.gap.max(Gap::Space), ..token },
             }
         }
     }
