@@ -175,7 +175,7 @@ impl<'a> Job<'a> {
         match emit {
             Emit::Clif => lowered.generate(klc_codegen::clif, &mut self.timings),
             Emit::Asm => lowered.generate(klc_codegen::assembly, &mut self.timings),
-            _ => Err(Failure::Usage("`--emit mir` is not supported".to_owned())),
+            _ => Ok(lowered.program.to_string()),
         }
     }
 }

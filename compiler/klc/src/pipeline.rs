@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use klc_check::typed;
 use klc_diagnostics::{Diagnostic, Sources};
-use klc_mir::ir;
+use klc_mir::{LowerOptions, ir, passes};
 use klc_targets::{Cpu, Target};
 
 use crate::arguments::Compile;
@@ -66,7 +66,11 @@ impl Checked {
         start_threads();
         let verify = std::env::var_os("KLC_VERIFY").is_some_and(|value| value == "1");
         let (optimise, debug) = (settings.level > 0, settings.debug);
-        let program = timings.stage("lower", ir::Program::default);
+        let options = LowerOptions { check_memory: settings.check_memory, verify };
+        let mut program =
+            timings.stage("lower", || klc_mir::lower(&self.program, &self.sources, &options));
+        timings
+            .stage("optimise", || passes::run(&mut program, passes::Options { optimise, verify }));
         let cpu = settings.cpu.unwrap_or(cpu);
         let options = klc_codegen::Options { target, cpu, optimise, debug, verify };
         Ok(Lowered { checked: self, program: ManuallyDrop::new(program), options })

@@ -12,6 +12,10 @@ pub trait Visitor<'a> {
         self.walk_expression(expression);
     }
 
+    fn argument(&mut self, argument: &'a Argument) {
+        self.walk_argument(argument);
+    }
+
     /// A place that is stored into, as a whole.
     fn written(&mut self, place: &'a Place) {
         self.place(place);
@@ -134,21 +138,23 @@ pub trait Visitor<'a> {
                 if let Callee::Indirect(callee) = &call.callee {
                     self.expression(callee);
                 }
-                for (_, argument) in &call.arguments {
-                    match argument {
-                        Argument::Value(value) => self.expression(value),
-                        Argument::Discard | Argument::Result => {}
-                        Argument::Out { place, back } => {
-                            self.written(place);
-                            self.mapping(back);
-                        }
-                        Argument::InOut { place, inward, back } => {
-                            self.written(place);
-                            self.mapping(inward);
-                            self.mapping(back);
-                        }
-                    }
-                }
+                call.arguments.iter().for_each(|(_, argument)| self.argument(argument));
+            }
+        }
+    }
+
+    fn walk_argument(&mut self, argument: &'a Argument) {
+        match argument {
+            Argument::Value(value) => self.expression(value),
+            Argument::Discard | Argument::Result => {}
+            Argument::Out { place, back } => {
+                self.written(place);
+                self.mapping(back);
+            }
+            Argument::InOut { place, inward, back } => {
+                self.written(place);
+                self.mapping(inward);
+                self.mapping(back);
             }
         }
     }
