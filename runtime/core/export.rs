@@ -4,10 +4,8 @@ use core::ffi::c_char;
 use core::ops::Range;
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use crate::abi::TYPE_TEXT;
 use crate::destroy::{self, Control};
-use crate::error::{kl_drop_error, pending};
-use crate::header::Header;
+use crate::error::{flag, kl_drop_error, out_of_memory, pending};
 use crate::number::Buffer;
 use crate::{STATE, libc, report, stack, start, streams};
 
@@ -25,7 +23,6 @@ struct Thread {
 struct Text {
     data: *mut u8,
     size: usize,
-    limit: u64,
 }
 
 static mut MUTEX: libc::Mutex = libc::UNLOCKED_MUTEX;
@@ -92,13 +89,23 @@ unsafe extern "C" fn kl_release(record: Control) {
 }
 
 #[unsafe(no_mangle)]
+unsafe extern "C" fn kl_export_text(text: *mut Text, data: *const u8, size: u32) -> u32 {
+    let bytes = crate::bytes(data, size);
+    let copy = libc::malloc(bytes.len() + 1);
+    if copy.is_null() {
+        return flag(Err(out_of_memory()));
+    }
+    copy.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len());
+    *copy.add(bytes.len()) = 0;
+    *text = Text { data: copy, size: bytes.len() };
+    0
+}
+
+#[unsafe(no_mangle)]
 unsafe extern "C" fn kl_text_free(text: Option<&mut Text>) {
     let Some(text) = text else { return };
-    lock();
-    Header { data: text.data, count: text.size as u32, limit: text.limit as u32 }
-        .release(TYPE_TEXT);
-    unlock();
-    *text = Text { data: core::ptr::null_mut(), size: 0, limit: 0 };
+    libc::free(text.data);
+    *text = Text { data: core::ptr::null_mut(), size: 0 };
 }
 
 /// Puts the pending error into this thread's message, drops it, and gives its type.

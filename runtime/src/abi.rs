@@ -223,6 +223,11 @@ routines! {
     Enter "kl_enter" ();
     /// `(failed)`: ends an exported call. Gives 0, or the type of the error, whose text it keeps.
     Leave "kl_leave" (I32) -> I32;
+    /// `(text, data, size)`: fills C's `kl_text`, an address and a size, with a NUL-ended copy.
+    /// Raises.
+    ExportText "kl_export_text" (I64, I64, I32) -> I32;
+    /// `(text)`: frees that copy, if there is one.
+    FreeExportedText "kl_text_free" (I64);
 
     /// `(size, type)`: a block of any size, or 0. Also refills the free list of a small size.
     Allocate "kl_allocate" (I64, I32) -> I64;
