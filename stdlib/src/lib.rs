@@ -44,6 +44,10 @@ pub const MODULES: &[Module] = &[
     module!("MItemRef", "item_ref.kl", "TItemRef"),
     module!("MChunk", "chunk.kl", "TChunk"),
     Module { internal: true, ..module!("MRange", "range.kl", "TRange") },
+    Module { internal: true, ..module!("MSort", "sort.kl") },
+    Module { internal: true, ..module!("MNumber", "number.kl") },
+    Module { internal: true, ..module!("MURLText", "url_text.kl") },
+    Module { internal: true, ..module!("MBytes", "bytes.kl") },
     Module { internal: true, ..module!("MCore", "core.kl") },
 ];
 
