@@ -19,6 +19,7 @@ use crate::ir::{
 impl<'p> Lowerer<'p> {
     /// Adds the roots. Gives an executable's `abi::Start`, which is complete only at the end.
     pub(super) fn add_entry_points(&mut self) -> Option<DataId> {
+        self.add_exports();
         let commands = match &self.program.entry {
             Entry::None => return None,
             Entry::Main(main) => std::slice::from_ref(main),
@@ -34,15 +35,7 @@ impl<'p> Lowerer<'p> {
             },
         );
         let run = self.generate("run", c_signature(&[], &[I32]), |builder| {
-            let (done, failed) = (builder.new_block(), builder.cold_block());
-            let call =
-                Box::new(Call { callee: Callee::Function(program), arguments: Values::new() });
-            builder.end(Terminator::Invoke { call, done, failed });
-            for (block, flag) in [(done, 0), (failed, 1)] {
-                builder.switch_to(block);
-                let flag = builder.int(flag);
-                builder.return_values(&[flag]);
-            }
+            builder.return_outcome(program, Values::new(), |_, failed| failed);
         });
         let mut addresses = vec![
             (offset_of!(Start, run) as u32, Address::Function(run)),
@@ -72,6 +65,7 @@ impl<'p> Lowerer<'p> {
     }
 
     pub(super) fn finish_entry_points(&mut self, start: Option<DataId>) {
+        self.finish_exports();
         if let Some(start) = start {
             let count = self.type_table.rows.len() as u64;
             self.output.data[start].bytes[offset_of!(Start, type_count)..][..8]
@@ -107,6 +101,24 @@ pub fn c_signature(parameters: &[Scalar], results: &[Scalar]) -> Signature {
 }
 
 impl Builder<'_, '_> {
+    /// Calls a function that can fail, and returns what `status` makes of 1 if it does, else 0.
+    pub fn return_outcome(
+        &mut self,
+        function: ir::FunctionId,
+        arguments: Values,
+        status: impl Fn(&mut Self, ir::Value) -> ir::Value,
+    ) {
+        let (done, failed) = (self.new_block(), self.cold_block());
+        let call = Box::new(Call { callee: Callee::Function(function), arguments });
+        self.end(Terminator::Invoke { call, done, failed });
+        for (block, flag) in [(done, 0), (failed, 1)] {
+            self.switch_to(block);
+            let flag = self.int(flag);
+            let status = status(self, flag);
+            self.return_values(&[status]);
+        }
+    }
+
     /// If this fails, the variables that it has not reached are zeros, which can be released.
     pub fn initialise_globals(&mut self) {
         self.function.in_library = false;

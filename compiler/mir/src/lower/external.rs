@@ -2,6 +2,7 @@
 
 use klc_check::typed::{Direction, Function, Type, TypeId};
 
+use super::Lowerer;
 use super::builder::Builder;
 use super::effects::Effects;
 use super::operand::Form;
@@ -20,12 +21,14 @@ impl<'p> Builder<'_, 'p> {
                 ),
                 _ => Values::from(&[self.resolve(memory.pointer)][..]),
             };
-            parameters
-                .extend(values.iter().map(|&value| self.c_port(ty, self.function.scalar(value))));
+            parameters.extend(
+                values.iter().map(|&value| self.lowerer.c_port(ty, self.function.scalar(value))),
+            );
             arguments.extend(values);
         }
-        let result =
-            source.result.map(|ty| self.c_port(ty, self.shapes.number(ty).unwrap_or(Scalar::I64)));
+        let result = source
+            .result
+            .map(|ty| self.lowerer.c_port(ty, self.shapes.number(ty).unwrap_or(Scalar::I64)));
         let results: Vec<Port> =
             result.or(raises.then_some(Scalar::I32.into())).into_iter().collect();
         let scalars: Vec<Scalar> = results.iter().map(|port| port.scalar).collect();
@@ -41,9 +44,11 @@ impl<'p> Builder<'_, 'p> {
         }
         self.jump(self.frame.exit.expect("a command has an exit"));
     }
+}
 
+impl Lowerer<'_> {
     /// How C passes a value of this type.
-    pub fn c_port(&self, ty: TypeId, scalar: Scalar) -> Port {
+    pub(super) fn c_port(&self, ty: TypeId, scalar: Scalar) -> Port {
         let extension = match self.types.integer(ty) {
             _ if scalar > Scalar::I16 => Extension::None,
             Some(integer) if integer.signed => Extension::Sign,

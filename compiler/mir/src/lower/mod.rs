@@ -15,6 +15,7 @@ mod cursor;
 mod destroy;
 mod effects;
 mod entry;
+mod export;
 mod expression;
 mod external;
 mod frame;
