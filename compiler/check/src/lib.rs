@@ -1,6 +1,25 @@
 //! The checker of KL: from a tree to a typed program.
+//!
+//! Definitions are resolved on demand, so their order never matters and a program pays only for
+//! the parts of the library that it reaches. A generic is checked once for each use. A step that
+//! fails reports why and gives `Reported`, which everything that depends on it passes on in
+//! silence.
 
 pub mod typed;
+
+mod builtins;
+mod calls;
+mod checker;
+mod escape;
+mod expressions;
+mod flow;
+mod frame;
+mod linking;
+mod names;
+mod program;
+mod statements;
+mod types;
+mod warnings;
 
 use klc_diagnostics::{Diagnostic, Sources};
 use klc_syntax::ast;
@@ -32,9 +51,10 @@ pub enum EntryMode {
 ///
 /// Gives a program if it found no error. The caller must also mind the parser's errors.
 pub fn check(
-    _sources: &Sources,
-    _files: &[ast::File],
-    _options: &Options,
+    sources: &Sources,
+    files: &[ast::File],
+    options: &Options,
 ) -> (Option<typed::Program>, Vec<Diagnostic>) {
-    (None, Vec::new())
+    let arenas = checker::Arenas::default();
+    checker::Checker::new(sources, *options, &arenas).program(files)
 }

@@ -40,6 +40,8 @@ pub enum StatementKind {
     Label(LabelId),
     Goto(LabelId),
     Return(Option<Box<Expression>>),
+    /// Follows a command that never returns, such as `MError.Fail`.
+    Unreachable,
     ContinueError,
     /// In a function it carries the default of the result.
     CancelError(Option<Box<Expression>>),

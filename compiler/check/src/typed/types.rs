@@ -156,6 +156,46 @@ pub struct Types {
     pub signatures: PrimaryMap<SignatureId, Signature>,
 }
 
+macro_rules! basic_types {
+    ($($name:ident $kind:expr,)*) => {
+        #[allow(non_camel_case_types, clippy::upper_case_acronyms)]
+        enum Basic { $($name,)* }
+
+        /// The types that every checked program has.
+        impl TypeId {
+            $(pub const $name: TypeId = TypeId(Basic::$name as u32);)*
+        }
+
+        impl Types {
+            pub(crate) fn basic() -> Types {
+                let mut types = Types::default();
+                $(types.intern($kind);)*
+                types
+            }
+        }
+    };
+}
+
+basic_types! {
+    ERROR Type::Error,
+    NOTHING Type::Nothing,
+    ANY Type::Any,
+    BOOL Type::Bool,
+    CHAR Type::Char,
+    TIME Type::Time,
+    TEXT Type::Text(Encoding::Utf8, Storage::Plain),
+    U8 Type::Integer(Integer::U8),
+    U16 Type::Integer(Integer { signed: false, bits: 16 }),
+    U32 Type::Integer(Integer::U32),
+    U64 Type::Integer(Integer::U64),
+    S8 Type::Integer(Integer { signed: true, bits: 8 }),
+    S16 Type::Integer(Integer { signed: true, bits: 16 }),
+    S32 Type::Integer(Integer::S32),
+    S64 Type::Integer(Integer::S64),
+    F32 Type::Float(Float::Single),
+    F64 Type::Float(Float::Double),
+}
+
 impl Types {
     pub fn intern(&mut self, kind: Type) -> TypeId {
         *self.ids.entry(kind).or_insert_with(|| self.kinds.push(kind))
@@ -217,6 +257,16 @@ impl Integer {
 
     pub fn max(self) -> i128 {
         (1 << (self.bits - u8::from(self.signed))) - 1
+    }
+
+    pub fn holds(self, value: i128) -> bool {
+        self.min() <= value && value <= self.max()
+    }
+
+    /// The value that has the same low bits.
+    pub fn wrap(self, value: i128) -> i128 {
+        let low = value & ((1 << self.bits) - 1);
+        if low > self.max() { low - (1 << self.bits) } else { low }
     }
 }
 

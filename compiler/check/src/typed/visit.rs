@@ -104,6 +104,7 @@ pub trait Visitor<'a> {
             | StatementKind::Label(_)
             | StatementKind::Goto(_)
             | StatementKind::Return(None)
+            | StatementKind::Unreachable
             | StatementKind::ContinueError
             | StatementKind::CancelError(None) => {}
         }

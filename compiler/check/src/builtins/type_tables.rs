@@ -1,0 +1,264 @@
+//! The bodies of `MReflect`'s intrinsics, written once the program's types are all known.
+//!
+//! They cover only the types that the program puts behind a `Ref TAny`, and are ordinary code, so
+//! a program without reflection has none of it. Each attribute of those types has a number from 1.
+
+use cranelift_entity::PrimaryMap;
+use klc_diagnostics::Span;
+use rustc_hash::FxHashSet;
+
+use crate::checker::{Checked, Checker};
+use crate::typed::*;
+
+#[derive(Default)]
+pub struct Reflection {
+    /// The types that a `Ref TAny` is made to.
+    pub erased: FxHashSet<TypeId>,
+    pending: Vec<(FunctionId, Generated)>,
+}
+
+/// `x` is a reference to `TAny`.
+#[derive(Clone, Copy)]
+enum Generated {
+    /// `x` gives a text.
+    TypeName,
+    /// `x` gives an array of texts.
+    Names,
+    /// `x, name` gives an attribute's number, or 0.
+    Find,
+    /// `number` gives whether that attribute is a `T`.
+    HasType,
+    /// `x, number` gives a reference to that attribute, which is a `T`.
+    Locate,
+    /// `x, number, text` appends the attribute's printed form.
+    Append,
+    /// `x, number` gives the attribute its default, and tells whether it could.
+    Reset,
+}
+
+/// An attribute that reflection can see.
+struct Seen {
+    owner: TypeId,
+    ordinal: u32,
+    number: i128,
+    attribute: Attribute,
+}
+
+impl Reflection {
+    /// Takes on the body of an intrinsic of `MReflect`, if it has one of this name.
+    pub fn defer(&mut self, function: FunctionId, name: &str) -> bool {
+        let generated = match name {
+            "TypeName" => Generated::TypeName,
+            "Names" => Generated::Names,
+            "Find" => Generated::Find,
+            "HasType" => Generated::HasType,
+            "Locate" => Generated::Locate,
+            "Append" => Generated::Append,
+            "Reset" => Generated::Reset,
+            _ => return false,
+        };
+        self.pending.push((function, generated));
+        true
+    }
+}
+
+impl Checker<'_> {
+    pub fn generate_reflection(
+        &mut self,
+        functions: &mut PrimaryMap<FunctionId, Function>,
+    ) -> Checked<()> {
+        let pending = std::mem::take(&mut self.reflection.pending);
+        if pending.is_empty() {
+            return Ok(());
+        }
+        let types = self.reflected_types();
+        let seen = self.seen_attributes(&types);
+        for (id, generated) in pending {
+            let function = &mut functions[id];
+            let statements = self.within(self.routines.instances[id].namespace, |this| {
+                this.frame.locals = std::mem::take(&mut function.locals);
+                let statements = this.generate(generated, id, &types, &seen, function.span);
+                function.locals = std::mem::take(&mut this.frame.locals);
+                statements
+            })?;
+            function.body =
+                Body::Code(Box::new(Code { initialisers: Vec::new(), statements, section: None }));
+        }
+        Ok(())
+    }
+
+    /// Every type that a `Ref TAny` can have at run time, with each record before its base.
+    fn reflected_types(&self) -> Vec<TypeId> {
+        let bases = |id| std::iter::successors(Some(id), |&id| self.types.aggregates[id].base);
+        let is_erased = |id| self.reflection.erased.contains(&self.shapes.aggregates[id].ty);
+        let mut types: Vec<_> = self
+            .types
+            .iter()
+            .filter_map(|(ty, kind)| match kind {
+                Type::Record(id) => bases(id).any(is_erased).then(|| (bases(id).count(), ty)),
+                _ => self.reflection.erased.contains(&ty).then_some((0, ty)),
+            })
+            .collect();
+        types.sort_by_key(|&(depth, ty)| (std::cmp::Reverse(depth), ty));
+        types.into_iter().map(|(_, ty)| ty).collect()
+    }
+
+    /// Those of one type stand together, in declared order.
+    fn seen_attributes(&self, types: &[TypeId]) -> Vec<Seen> {
+        let mut seen = Vec::new();
+        for &owner in types {
+            let (Type::Tuple(id) | Type::Record(id)) = self.types.kind(owner) else { continue };
+            for (attribute, ordinal) in self.types.aggregates[id].attributes.iter().zip(0..) {
+                if !attribute.private {
+                    seen.push(Seen {
+                        owner,
+                        ordinal,
+                        number: seen.len() as i128 + 1,
+                        attribute: attribute.clone(),
+                    });
+                }
+            }
+        }
+        seen
+    }
+
+    fn generate(
+        &mut self,
+        generated: Generated,
+        id: FunctionId,
+        types: &[TypeId],
+        seen: &[Seen],
+        span: Span,
+    ) -> Checked<Block> {
+        let result = self.routines.instances[id].result.unwrap_or(TypeId::NOTHING);
+        let give = |constant| vec![returning(Expression::constant(constant, result, span))];
+        let mut block = Block::new();
+        if let Generated::TypeName | Generated::Names | Generated::Find = generated {
+            let (mut branches, mut rest) = (Vec::new(), seen);
+            for &ty in types {
+                let own;
+                (own, rest) = rest.split_at(rest.iter().take_while(|it| it.owner == ty).count());
+                let body = match generated {
+                    Generated::TypeName => give(text(&self.show(ty))),
+                    Generated::Names => give(Constant::Array(
+                        own.iter().map(|it| text(&it.attribute.name)).collect(),
+                    )),
+                    _ => {
+                        let arms = own.iter().map(|it| {
+                            let names = it.attribute.aliases.iter().chain([&it.attribute.name]);
+                            let names = names.map(|name| Pattern::Text(name.as_bytes().into()));
+                            (names.collect(), give(Constant::Integer(it.number)))
+                        });
+                        vec![switch(self.parameter(1, span)?, arms)]
+                    }
+                };
+                let test = ExpressionKind::IsType(Box::new(self.parameter(0, span)?), ty);
+                branches.push((Expression::new(test, TypeId::BOOL, span), body));
+            }
+            block.push(Statement { kind: StatementKind::If(branches, Block::new()), span });
+        } else {
+            let mut arms = Vec::new();
+            for it in seen {
+                let arm = self.arm(generated, id, it, span)?;
+                arms.extend(arm.map(|arm| (vec![Pattern::Range(it.number, it.number)], arm)));
+            }
+            let number =
+                self.parameter(u32::from(!matches!(generated, Generated::HasType)), span)?;
+            block.push(switch(number, arms.into_iter()));
+        }
+        match generated {
+            Generated::Append => {}
+            _ => block.extend(give(Constant::Default)),
+        }
+        Ok(block)
+    }
+
+    /// What is done for one attribute, if anything is.
+    fn arm(
+        &mut self,
+        generated: Generated,
+        id: FunctionId,
+        seen: &Seen,
+        span: Span,
+    ) -> Checked<Option<Block>> {
+        let (ty, result) =
+            (seen.attribute.ty, self.routines.instances[id].result.unwrap_or(TypeId::NOTHING));
+        let done = returning(Expression::boolean(true, span));
+        if let Some(&asked) = self.routines.instances[id].arguments.first() {
+            // The library reads `Ref TText` parameters through their headers, whatever the method.
+            let stored = self.value_type(ty);
+            if !(self.keeps_limits(ty, asked)
+                && [ty, stored].iter().any(|&it| self.same_bare_type(it, asked)))
+            {
+                return Ok(None);
+            }
+        }
+        if let Generated::HasType = generated {
+            return Ok(Some(vec![done]));
+        }
+        let owner = self.types.intern(Type::Ref(seen.owner));
+        let owner = self.parameter(0, span)?.converted(Conversion::Narrow, owner);
+        let owner = Box::new(self.target_of(owner.into())?);
+        let place = Place { kind: PlaceKind::Attribute(owner, seen.ordinal), ty, span };
+        Ok(match (generated, &seen.attribute.default) {
+            (Generated::Locate, _) => Some(vec![returning(self.refer(place, result, span)?)]),
+            (Generated::Reset, Some(default))
+                if self.is_writable(ty) && !self.is_stack_only(ty) =>
+            {
+                let value = Expression::constant(default.clone(), self.value_type(ty), span);
+                Some(vec![
+                    Statement {
+                        kind: StatementKind::Assign(Box::new(place), Box::new(value)),
+                        span,
+                    },
+                    done,
+                ])
+            }
+            (Generated::Append, _) if self.is_shown(ty) => {
+                let text = self.parameter(2, span)?;
+                let text = self.target_of(text.into())?;
+                let parts = vec![self.read(text.clone())?, self.printable(place.into(), true)?];
+                let joined = Expression::new(ExpressionKind::Concat(parts), TypeId::TEXT, span);
+                Some(vec![Statement {
+                    kind: StatementKind::Assign(Box::new(text), Box::new(joined)),
+                    span,
+                }])
+            }
+            _ => None,
+        })
+    }
+
+    /// Whether every step to the value can be read, and none is through a pointer.
+    fn is_shown(&self, ty: TypeId) -> bool {
+        self.is_readable(ty)
+            && !self.is_pointer(ty)
+            && !self.is_any_reference(ty)
+            && self.transparent_target(ty).is_none_or(|target| self.is_shown(target))
+    }
+
+    fn parameter(&mut self, ordinal: u32, span: Span) -> Checked<Expression> {
+        self.read(self.frame.local_place(LocalId::from_u32(ordinal), span))
+    }
+}
+
+fn text(text: &str) -> Constant {
+    Constant::Text(text.as_bytes().into())
+}
+
+fn returning(value: Expression) -> Statement {
+    let span = value.span;
+    Statement { kind: StatementKind::Return(Some(Box::new(value))), span }
+}
+
+fn switch(value: Expression, arms: impl Iterator<Item = (Vec<Pattern>, Block)>) -> Statement {
+    let span = value.span;
+    let mut switch =
+        Switch { values: vec![value], cases: Vec::new(), arms: Vec::new(), default: Block::new() };
+    for ((patterns, block), arm) in arms.zip(0..) {
+        switch
+            .cases
+            .extend(patterns.into_iter().map(|pattern| Case { patterns: vec![pattern], arm }));
+        switch.arms.push(block);
+    }
+    Statement { kind: StatementKind::Switch(Box::new(switch)), span }
+}

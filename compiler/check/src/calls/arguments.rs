@@ -1,0 +1,216 @@
+//! Matching what an invocation gives to the parameters that its command declares.
+
+use klc_diagnostics::{Code, Diagnostic, Span};
+use klc_syntax::ast;
+
+use crate::checker::{Checked, Checker, Reported};
+use crate::expressions::{Operand, is_omitted};
+use crate::names::DefinitionId;
+use crate::typed::Direction;
+
+/// What stands for one parameter.
+pub enum Given<'a> {
+    Written(&'a ast::Expression),
+    Checked(Checked<Operand<'a>>),
+    Omitted(Span),
+    /// The last `Out` parameter of a command that is called as a function.
+    Result,
+}
+
+/// One for each parameter, with its ordinal, in the order of evaluation.
+pub type Arranged<'a> = Vec<(u32, Given<'a>)>;
+
+/// What is being invoked, and how.
+#[derive(Clone, Copy)]
+pub struct Use<'a> {
+    pub definition: DefinitionId,
+    pub routine: &'a ast::Routine,
+    pub as_function: bool,
+    pub span: Span,
+}
+
+impl<'a> Checker<'a> {
+    pub(super) fn arrange(
+        &mut self,
+        used: Use<'a>,
+        arguments: &'a [ast::Argument],
+    ) -> Checked<Arranged<'a>> {
+        let open = self.open_parameters(used)?;
+        let all_named = arguments.iter().all(|argument| argument.name.is_some());
+        let mut arranged = Vec::with_capacity(used.routine.parameters.len());
+        let mut is_given: smallvec::SmallVec<[bool; 16]> = smallvec::smallvec![false; open.len()];
+        let mut next = 0;
+        for argument in arguments {
+            let ordinal = match argument.name {
+                Some(name) => self.named_parameter(used, open, name)?,
+                None if next < open.len() => next,
+                None => {
+                    self.check_round_brackets(arguments, used.span, used.as_function)?;
+                    return self.miscounted(
+                        used,
+                        open,
+                        argument.value.span,
+                        "is given too many parameters".into(),
+                    );
+                }
+            };
+            if let Some(name) =
+                argument.name.filter(|_| is_given[ordinal] || (!all_named && ordinal < next))
+            {
+                let fault = if is_given[ordinal] { "is given twice" } else { "is out of order" };
+                let help = "give each parameter once; they go in any order only if all are named";
+                return self.fail(
+                    Code::WrongArguments,
+                    name.span,
+                    format!("`{}` {fault}", name.symbol),
+                    help,
+                );
+            }
+            (is_given[ordinal], next) = (true, ordinal + 1);
+            let value = &argument.value;
+            arranged.push((
+                ordinal as u32,
+                if is_omitted(value) { Given::Omitted(value.span) } else { Given::Written(value) },
+            ));
+        }
+        for (ordinal, parameter) in
+            open.iter().enumerate().filter(|(ordinal, _)| !is_given[*ordinal])
+        {
+            if parameter.initial.is_none() && self.direction_of(used, parameter) != Direction::Out {
+                self.check_round_brackets(arguments, used.span, used.as_function)?;
+                return self.miscounted(
+                    used,
+                    open,
+                    used.span,
+                    format!("needs its parameter `{}`", parameter.name.symbol),
+                );
+            }
+            arranged.push((ordinal as u32, Given::Omitted(used.span)));
+        }
+        if open.len() < used.routine.parameters.len() {
+            arranged.push((open.len() as u32, Given::Result));
+        }
+        Ok(arranged)
+    }
+
+    /// Explains `Name(a, b)`, which arrives as one value list.
+    pub fn check_round_brackets(
+        &mut self,
+        arguments: &[ast::Argument],
+        name: Span,
+        is_function: bool,
+    ) -> Checked<()> {
+        let [ast::Argument { name: None, value }] = arguments else { return Ok(()) };
+        let ast::ExpressionKind::List(items) = &value.kind else { return Ok(()) };
+        let before = self.quote(Span { end: value.span.start, ..name });
+        if items.len() == 1 || value.span.file != name.file || before.ends_with('[') {
+            return Ok(());
+        }
+        let (open, close) = (
+            Span { end: value.span.start + 1, ..value.span },
+            Span { start: value.span.end - 1, ..value.span },
+        );
+        let (message, help, brackets) = match (is_function, items.is_empty()) {
+            (true, false) => {
+                ("a function's operands go in square brackets", "write `Name[a, b]`", ["[", "]"])
+            }
+            (true, true) => {
+                ("a function with no operands takes no brackets", "write just its name", ["", ""])
+            }
+            (false, empty) => (
+                "a command's parameters take no brackets",
+                "write `Name a, b;`",
+                [if empty { "" } else { " " }, ""],
+            ),
+        };
+        let open =
+            Span { start: open.start - (before.len() - before.trim_end().len()) as u32, ..open };
+        let diagnostic = Diagnostic::new(Code::ForeignSyntax, value.span, message).with_help(help);
+        Err(self.report(diagnostic.with_edit(open, brackets[0]).with_edit(close, brackets[1])))
+    }
+
+    pub(super) fn direction_of(
+        &mut self,
+        used: Use<'a>,
+        parameter: &'a ast::Variable,
+    ) -> Direction {
+        self.split_direction(self.names.definitions[used.definition].home, &parameter.ty).0
+    }
+
+    /// The parameters that the invocation gives: all but one that stands for the result.
+    pub(super) fn open_parameters(&mut self, used: Use<'a>) -> Checked<&'a [ast::Variable]> {
+        let (parameters, name) = (&used.routine.parameters[..], used.routine.name.symbol);
+        match (used.as_function, used.routine.result.is_some()) {
+            (true, true) | (false, false) => Ok(parameters),
+            (false, true) => {
+                let help = format!("call it in an expression, as in `let result, {name}[...];`");
+                self.fail(
+                    Code::WrongKindOfName,
+                    used.span,
+                    format!("`{name}` is a function, not a command"),
+                    help,
+                )
+            }
+            (true, false) => match parameters.split_last() {
+                Some((last, inputs))
+                    if self.direction_of(used, last) == Direction::Out
+                        && inputs
+                            .iter()
+                            .all(|input| self.direction_of(used, input) == Direction::In) =>
+                {
+                    Ok(inputs)
+                }
+                _ if used.routine.damaged => Err(Reported),
+                _ => {
+                    let help = format!(
+                        "invoke it on a line of its own, or write `@{name}` for a reference to it"
+                    );
+                    let message = format!(
+                        "`{name}` gives no value: only a command whose one output is a last `Out` does"
+                    );
+                    self.fail(Code::WrongKindOfName, used.span, message, help)
+                }
+            },
+        }
+    }
+
+    fn named_parameter(
+        &mut self,
+        used: Use<'a>,
+        open: &[ast::Variable],
+        name: ast::Name,
+    ) -> Checked<usize> {
+        open.iter().position(|parameter| parameter.name.symbol == name.symbol).ok_or_else(|| {
+            let message =
+                format!("`{}` has no parameter `{}`", self.qualified(used.definition), name.symbol);
+            let names = open.iter().map(|parameter| parameter.name.symbol.as_str()).collect();
+            self.unknown_member(Code::WrongArguments, name, message, names)
+        })
+    }
+
+    fn miscounted<T>(
+        &mut self,
+        used: Use<'a>,
+        open: &[ast::Variable],
+        span: Span,
+        fault: String,
+    ) -> Checked<T> {
+        // The parser may have lost one of its parameters.
+        if used.routine.damaged {
+            return self.give_up();
+        }
+        let name = self.qualified(used.definition);
+        let names = open
+            .iter()
+            .map(|parameter| parameter.name.symbol.as_str())
+            .collect::<Vec<_>>()
+            .join(", ");
+        let help = match (used.as_function, open.is_empty()) {
+            (true, true) => format!("write `{name}`"),
+            (true, false) => format!("write `{name}[{names}]`"),
+            (false, true) => format!("write `{name};`"),
+            (false, false) => format!("write `{name} {names};`"),
+        };
+        self.fail(Code::WrongArguments, span, format!("`{name}` {fault}"), help)
+    }
+}

@@ -1,0 +1,247 @@
+//! Invocations and calls, by name and through references.
+
+use klc_diagnostics::{Code, Span};
+use klc_syntax::ast;
+
+use super::Formal;
+use super::arguments::{Arranged, Given, Use};
+use crate::checker::{Checked, Checker, Reported, every};
+use crate::expressions::{Hint, Operand, OperandKind, Passing};
+use crate::names::DefinitionId;
+use crate::typed::*;
+
+impl<'a> Checker<'a> {
+    pub fn call_function(
+        &mut self,
+        definition: DefinitionId,
+        routine: &'a ast::Routine,
+        arguments: &'a [ast::Argument],
+        hint: Hint,
+        span: Span,
+    ) -> Checked<Operand<'a>> {
+        self.call_written(Use { definition, routine, as_function: true, span }, arguments, hint)
+            .map(Operand::from)
+    }
+
+    pub fn call_command(
+        &mut self,
+        definition: DefinitionId,
+        routine: &'a ast::Routine,
+        arguments: &'a [ast::Argument],
+        span: Span,
+    ) -> Checked<Expression> {
+        self.call_written(Use { definition, routine, as_function: false, span }, arguments, None)
+    }
+
+    /// A call that the compiler makes of a function of the library, with all its operands.
+    pub fn call_library(
+        &mut self,
+        path: &str,
+        operands: impl IntoIterator<Item = Operand<'a>>,
+        span: Span,
+    ) -> Checked<Operand<'a>> {
+        let (used, arranged) = self.library_use(path, operands, span)?;
+        self.call(used, arranged, None).map(Operand::from)
+    }
+
+    /// As `call_library`, for a function whose one type parameter no operand fixes.
+    pub fn call_library_with(
+        &mut self,
+        path: &str,
+        ty: TypeId,
+        operands: impl IntoIterator<Item = Operand<'a>>,
+        span: Span,
+    ) -> Checked<Operand<'a>> {
+        let (used, arranged) = self.library_use(path, operands, span)?;
+        let function = self.instance(used.definition, vec![ty], span)?;
+        self.complete_call(function, Callee::Direct(function), arranged, span).map(Operand::from)
+    }
+
+    /// `Invoke`, as a command or as a function.
+    pub fn invoke(
+        &mut self,
+        arguments: &'a [ast::Argument],
+        as_function: bool,
+        span: Span,
+    ) -> Checked<Expression> {
+        let (first, arguments) = (&self.positional(&arguments[..1])?[0].value, &arguments[1..]);
+        let callee = self.callee_reference(first).inspect_err(|_| self.check_loosely(arguments))?;
+        let Some(signature) = self.command_target(callee.ty) else {
+            let message =
+                format!("expected a reference to a command, found `{}`", self.show(callee.ty));
+            return self.fail(
+                Code::TypeMismatch,
+                first.span,
+                message,
+                "its type is `Ref` of a command, function or stub",
+            );
+        };
+        let prototype = self.routines.prototypes[signature];
+        let instance = &self.routines.instances[prototype];
+        let used =
+            Use { definition: instance.definition, routine: instance.routine, as_function, span };
+        let arranged = self.arrange(used, arguments)?;
+        self.complete_call(prototype, Callee::Indirect(callee), arranged, span)
+    }
+
+    /// The place that an `Out` parameter of type `ty` is copied to, and how.
+    pub fn output(
+        &mut self,
+        operand: Operand<'a>,
+        ty: TypeId,
+    ) -> Checked<(Place, Option<Mapping>)> {
+        let place = self.output_place(operand, ty)?;
+        let back = self.mapping(ty, place.ty, place.span)?;
+        Ok((place, back))
+    }
+
+    fn output_place(&mut self, mut operand: Operand<'a>, ty: TypeId) -> Checked<Place> {
+        // A reference or pointer that comes back replaces one of its own type.
+        let is_like = |this: &Self, own| match (this.local_target(own), this.local_target(ty)) {
+            (Some(own), Some(given)) => this.same_bare_type(own, given),
+            _ => this.pointer_converts(ty, own),
+        };
+        while operand
+            .ty()
+            .is_some_and(|own| self.transparent_target(own).is_some() && !is_like(self, own))
+        {
+            operand = self.target_of(operand)?.into();
+        }
+        if let OperandKind::Reference(place) = operand.kind {
+            return self.output_place(place.into(), ty);
+        }
+        let place = self.writable(operand)?;
+        self.check_not_any(&place, ty)?;
+        self.check_store(&place)?;
+        Ok(place)
+    }
+
+    fn callee_reference(&mut self, written: &'a ast::Expression) -> Checked<Expression> {
+        let operand = self.operand_or_command(written)?;
+        self.solid(operand)
+    }
+
+    fn library_use(
+        &mut self,
+        path: &str,
+        operands: impl IntoIterator<Item = Operand<'a>>,
+        span: Span,
+    ) -> Checked<(Use<'a>, Arranged<'a>)> {
+        let definition = self.library_definition(path, span)?;
+        let Some(ast::Item::Routine(routine)) = self.item(definition) else { return Err(Reported) };
+        let mut arranged: Arranged<'a> =
+            (0..).zip(operands.into_iter().map(|it| Given::Checked(Ok(it)))).collect();
+        if routine.result.is_none() {
+            arranged.push((arranged.len() as u32, Given::Result));
+        }
+        Ok((Use { definition, routine, as_function: true, span }, arranged))
+    }
+
+    fn call_written(
+        &mut self,
+        used: Use<'a>,
+        arguments: &'a [ast::Argument],
+        hint: Hint,
+    ) -> Checked<Expression> {
+        self.check_has_body(used.routine, used.span)?;
+        let arranged =
+            self.arrange(used, arguments).inspect_err(|_| self.check_loosely(arguments))?;
+        self.call(used, arranged, hint)
+    }
+
+    fn call(
+        &mut self,
+        used: Use<'a>,
+        mut arranged: Arranged<'a>,
+        hint: Hint,
+    ) -> Checked<Expression> {
+        let types = match used.routine.type_parameters.is_empty() {
+            true => Vec::new(),
+            false => self.infer(used, &mut arranged, hint)?,
+        };
+        let function = self.instance(used.definition, types, used.span)?;
+        self.complete_call(function, Callee::Direct(function), arranged, used.span)
+    }
+
+    fn complete_call(
+        &mut self,
+        function: FunctionId,
+        callee: Callee,
+        arranged: Arranged<'a>,
+        span: Span,
+    ) -> Checked<Expression> {
+        let instance = &self.routines.instances[function];
+        let (formals, trusted) = (instance.parameters.clone(), instance.trusted);
+        let mut ty = instance.result.unwrap_or(TypeId::NOTHING);
+        let arguments = every(arranged.into_iter().map(|(ordinal, given)| {
+            let formal = formals[ordinal as usize];
+            let argument = match given {
+                Given::Result => {
+                    ty = formal.ty;
+                    Argument::Result
+                }
+                Given::Omitted(span) => self.omitted(function, ordinal as usize, span)?,
+                Given::Checked(operand) => self.argument(formal, operand?)?,
+                Given::Written(written) => {
+                    let operand = self.operand(written, Some(formal.ty))?;
+                    self.argument(formal, operand)?
+                }
+            };
+            Ok((ordinal, argument))
+        }))?;
+        if trusted && !self.frame.trusted {
+            self.check_stores_for_invoker(&formals, &arguments)?;
+        }
+        if ty == TypeId::ERROR {
+            return self.give_up();
+        }
+        Ok(Expression::new(
+            ExpressionKind::Call(Box::new(Call { callee, arguments })),
+            self.types.bare(ty),
+            span,
+        ))
+    }
+
+    fn argument(&mut self, formal: Formal, operand: Operand<'a>) -> Checked<Argument> {
+        match formal.direction {
+            _ if formal.ty == TypeId::ERROR => self.give_up(),
+            Direction::In => {
+                let passing = if formal.whole && self.local_target(formal.ty).is_some() {
+                    Passing::Stored
+                } else {
+                    Passing::Argument
+                };
+                self.convert_for(passing, operand, formal.ty).map(Argument::Value)
+            }
+            Direction::Out => {
+                self.output(operand, formal.ty).map(|(place, back)| Argument::Out { place, back })
+            }
+            Direction::InOut => {
+                let place = self.output_place(operand, formal.ty)?;
+                self.check_readable(&place)?;
+                let inward = self.mapping(place.ty, formal.ty, place.span)?;
+                let back = self.mapping(formal.ty, place.ty, place.span)?;
+                Ok(Argument::InOut { place, inward, back })
+            }
+        }
+    }
+
+    fn omitted(&mut self, function: FunctionId, ordinal: usize, span: Span) -> Checked<Argument> {
+        let instance = &self.routines.instances[function];
+        let (Formal { direction, ty, .. }, declared) =
+            (instance.parameters[ordinal], &instance.routine.parameters[ordinal]);
+        if direction == Direction::Out {
+            return Ok(Argument::Discard);
+        }
+        if declared.initial.is_none() && !self.has_default(ty) {
+            let message = format!(
+                "`{}` cannot be left out: a `{}` has no default",
+                declared.name.symbol,
+                self.show(ty)
+            );
+            return self.fail(Code::NoDefault, span, message, "give it a value");
+        }
+        let value = self.initial_value(function, ordinal)?;
+        Ok(Argument::Value(Expression { span, ..value }))
+    }
+}

@@ -1,0 +1,276 @@
+//! The escape rules, which let a local reference travel only from invoker to invokee.
+
+use klc_diagnostics::{Code, Diagnostic, Span};
+use klc_syntax::ast;
+use rustc_hash::FxHashSet;
+
+use crate::calls::Formal;
+use crate::checker::{Checked, Checker, Reported};
+use crate::typed::*;
+
+/// How many attributes of a long chain an error shows.
+const CHAIN_SHOWN: usize = 8;
+
+impl Checker<'_> {
+    /// Whether it is a local reference, or holds one at any depth.
+    pub fn is_stack_only(&mut self, ty: TypeId) -> bool {
+        let mut seen = FxHashSet::default();
+        let found = self.holds_local_reference(ty, &mut seen);
+        // Tuples can hold one another through arrays, so a no is sure only when all is seen.
+        if !found {
+            seen.into_iter().for_each(|tuple| self.shapes.stack_only[tuple] = Some(false));
+        }
+        found
+    }
+
+    /// Rule 1.
+    pub fn check_record_attribute(
+        &mut self,
+        record: AggregateId,
+        declared: &ast::Attribute,
+        ty: TypeId,
+    ) -> Checked<()> {
+        if !self.is_stack_only(ty) {
+            return Ok(());
+        }
+        let message = "a record cannot hold a reference to an unboxed value";
+        let why = format!(
+            "`{}` is a record, which may outlive any command",
+            self.types.aggregates[record].name
+        );
+        let diagnostic = Diagnostic::new(Code::LocalReferenceInRecord, declared.ty.span, message);
+        let diagnostic =
+            self.with_chain(diagnostic, Some(declared.name), ty).with_label(declared.ty.span, why);
+        Err(self.report(diagnostic))
+    }
+
+    /// Rule 2, for what `owner` describes.
+    pub fn check_stays(&mut self, ty: TypeId, span: Span, owner: &str) -> Checked<()> {
+        if self.frame.trusted || !self.is_stack_only(ty) {
+            return Ok(());
+        }
+        let message =
+            format!("{owner} cannot hold a local reference, which could outlive its target");
+        let diagnostic =
+            self.with_chain(Diagnostic::new(Code::EscapingType, span, message), None, ty);
+        Err(self.report(diagnostic))
+    }
+
+    /// Rule 3: whether a value of the place's type may be stored there.
+    pub fn check_store(&mut self, place: &Place) -> Checked<()> {
+        if self.frame.trusted
+            || matches!(place.root(), PlaceKind::Local(_))
+            || !self.is_stack_only(place.ty)
+        {
+            return Ok(());
+        }
+        self.escaping_store(place.span)
+    }
+
+    /// Refuses to keep a value that refers to a temporary.
+    pub fn check_lasts(&mut self, value: &Expression) -> Checked<()> {
+        let is_scalar = !matches!(
+            self.types.kind(value.ty),
+            Type::Ref(_) | Type::Nullable(_) | Type::Tuple(_) | Type::Array(..)
+        );
+        if is_scalar || !self.is_stack_only(value.ty) {
+            return Ok(());
+        }
+        self.temporary_in(value, &mut Vec::new())
+            .map_or(Ok(()), |span| Err(self.stored_temporary(span)))
+    }
+
+    pub fn stored_temporary(&mut self, span: Span) -> Reported {
+        let message = "a reference to a temporary value can only be an argument";
+        self.complain(
+            Code::ReferenceToTemporary,
+            span,
+            message,
+            "put the value in a variable, and refer to that",
+        )
+    }
+
+    /// What a trusted command may store, it stores as if the invoker did.
+    pub fn check_stores_for_invoker(
+        &mut self,
+        formals: &[Formal],
+        arguments: &[(u32, Argument)],
+    ) -> Checked<()> {
+        let (mut sources, mut destinations, mut has_output) = (Vec::new(), Vec::new(), false);
+        for (ordinal, argument) in arguments {
+            let Formal { ty, whole, .. } = formals[*ordinal as usize];
+            let target = self.local_target(ty).filter(|_| !whole);
+            if !self.is_stack_only(target.unwrap_or(ty)) {
+                continue;
+            }
+            match argument {
+                Argument::Value(value) if target.is_some_and(|it| self.is_writable(it)) => {
+                    destinations.push(value)
+                }
+                Argument::Value(value) => sources.push((value, target.is_some())),
+                Argument::Out { .. } | Argument::InOut { .. } => has_output = true,
+                Argument::Discard | Argument::Result => {}
+            }
+        }
+        // One array alone can only be rearranged.
+        if sources.len() + destinations.len() > 1 {
+            for destination in &destinations {
+                if !matches!(&destination.kind, ExpressionKind::MakeRef(it) if matches!(it.root(), PlaceKind::Local(_)))
+                {
+                    return self.escaping_store(destination.span);
+                }
+            }
+        }
+        if destinations.is_empty() && !has_output {
+            return Ok(());
+        }
+        for (source, is_referred_to) in
+            sources.into_iter().chain(destinations.into_iter().map(|it| (it, true)))
+        {
+            let found = match &source.kind {
+                ExpressionKind::MakeRef(place) if is_referred_to => {
+                    self.temporary_held_by(place, &mut Vec::new())
+                }
+                _ => self.temporary_in(source, &mut Vec::new()),
+            };
+            found.map_or(Ok(()), |span| Err(self.stored_temporary(span)))?;
+        }
+        Ok(())
+    }
+
+    fn escaping_store<T>(&mut self, span: Span) -> Checked<T> {
+        let message = "a local reference cannot be stored through a reference, where it could outlive its target";
+        let help = "store it in one of this command's own variables, or store the value itself";
+        self.fail(Code::EscapingStore, span, message, help)
+    }
+
+    /// The temporary that a stack-only value may refer to. `tainted` lists the bindings that do.
+    fn temporary_in(
+        &mut self,
+        value: &Expression,
+        tainted: &mut Vec<(BindingId, Span)>,
+    ) -> Option<Span> {
+        if !self.is_stack_only(value.ty) {
+            return None;
+        }
+        match &value.kind {
+            ExpressionKind::MakeRef(place) => match place.root() {
+                PlaceKind::Temporary(inner) if inner.as_constant().is_none() => Some(place.span),
+                _ => self.temporary_held_by(place, tainted),
+            },
+            ExpressionKind::Read(place) => self.temporary_held_by(place, tainted),
+            ExpressionKind::Tuple(parts) => {
+                parts.iter().find_map(|(_, part)| self.temporary_in(part, tainted))
+            }
+            ExpressionKind::Array(items) => {
+                items.iter().find_map(|item| self.temporary_in(item, tainted))
+            }
+            ExpressionKind::If(parts) => {
+                parts.iter().find_map(|part| self.temporary_in(part, tainted))
+            }
+            ExpressionKind::Convert(_, inner) => self.temporary_in(inner, tainted),
+            ExpressionKind::Bind(binding, parts) => {
+                let found = self.temporary_in(&parts[0], tainted);
+                tainted.extend(found.map(|span| (*binding, span)));
+                self.temporary_in(&parts[1], tainted)
+            }
+            ExpressionKind::Bound(binding) => {
+                tainted.iter().find(|(it, _)| it == binding).map(|(_, span)| *span)
+            }
+            ExpressionKind::Call(call) => {
+                call.arguments.iter().find_map(|(_, argument)| match argument {
+                    Argument::Value(argument) => self.temporary_in(argument, tainted),
+                    _ => None,
+                })
+            }
+            _ => None,
+        }
+    }
+
+    /// The temporary that the way to a place, or what the place holds, may refer to.
+    fn temporary_held_by(
+        &mut self,
+        place: &Place,
+        tainted: &mut Vec<(BindingId, Span)>,
+    ) -> Option<Span> {
+        match place.root() {
+            PlaceKind::Temporary(value) | PlaceKind::Target(value) => {
+                self.temporary_in(value, tainted)
+            }
+            _ => None,
+        }
+    }
+
+    fn holds_local_reference(&mut self, ty: TypeId, seen: &mut FxHashSet<AggregateId>) -> bool {
+        match self.types.kind(ty) {
+            Type::Ref(_) => self.local_target(ty).is_some(),
+            Type::Nullable(inner) | Type::Array(inner, _) => {
+                self.holds_local_reference(inner, seen)
+            }
+            Type::Tuple(id) if let Some(known) = self.shapes.stack_only[id] => known,
+            Type::Tuple(id) if seen.insert(id) && self.attributes(id).is_ok() => {
+                let count = self.types.aggregates[id].attributes.len();
+                let holds = (0..count).any(|at| {
+                    self.holds_local_reference(self.types.aggregates[id].attributes[at].ty, seen)
+                });
+                self.shapes.stack_only[id] = holds.then_some(true);
+                holds
+            }
+            _ => false,
+        }
+    }
+
+    /// Shows the attributes that lead from a stack-only type to its local reference.
+    fn with_chain(
+        &mut self,
+        mut diagnostic: Diagnostic,
+        mut name: Option<ast::Name>,
+        mut ty: TypeId,
+    ) -> Diagnostic {
+        let mut seen = FxHashSet::default();
+        loop {
+            let id = match self.types.kind(ty) {
+                Type::Nullable(inner) | Type::Array(inner, _) => {
+                    ty = inner;
+                    continue;
+                }
+                Type::Tuple(id) if seen.insert(id) => id,
+                _ => break,
+            };
+            // An attribute that leads back to this tuple is passed over for one that ends.
+            let mut others = seen.clone();
+            let count = self.types.aggregates[id].attributes.len();
+            let known = self.shapes.stack_only[id].take();
+            let at = (0..count).find(|&at| {
+                self.holds_local_reference(self.types.aggregates[id].attributes[at].ty, &mut others)
+            });
+            self.shapes.stack_only[id] = known;
+            let Some(at) = at.filter(|_| seen.len() <= CHAIN_SHOWN) else { break };
+            let declared = self.shapes.aggregates[id].slots[at].declared;
+            (name, ty) = (Some(declared.name), self.types.aggregates[id].attributes[at].ty);
+            if !self.names.namespaces[self.shapes.aggregates[id].namespace].in_library {
+                let what = if self.local_target(ty).is_some() {
+                    "this local reference"
+                } else {
+                    "one in here"
+                };
+                diagnostic = diagnostic.with_label(
+                    declared.ty.span,
+                    format!("`{}` holds {what}", self.types.aggregates[id].name),
+                );
+            }
+        }
+        let target = self.local_target(ty).filter(|&target| self.types.kind(target) != Type::Any);
+        diagnostic.with_help(
+            match (name, target.map(|target| self.show(self.types.bare(target)))) {
+                (Some(name), Some(target)) => {
+                    format!("store the value itself: `atr {}, {target};`", name.symbol)
+                }
+                (None, Some(target)) => {
+                    format!("use the value itself, a `{target}`, or put it in a record")
+                }
+                (_, None) => "put the value in a record, and refer to that".to_owned(),
+            },
+        )
+    }
+}

@@ -1,0 +1,354 @@
+//! Comparing values, identities and nulls.
+
+use klc_diagnostics::{Code, Span};
+
+use super::{Bindings, Operand, OperandKind, fold};
+use crate::checker::{Checked, Checker, all};
+use crate::typed::*;
+
+impl<'a> Checker<'a> {
+    pub fn compare(
+        &mut self,
+        comparison: Comparison,
+        operands: [Operand<'a>; 2],
+        span: Span,
+    ) -> Checked<Expression> {
+        let is_equality = matches!(comparison, Comparison::Equal | Comparison::NotEqual);
+        let mut operands = match operands {
+            [Operand { kind: OperandKind::Null, .. }, other]
+            | [other, Operand { kind: OperandKind::Null, .. }]
+                if is_equality =>
+            {
+                return Ok(self.is_null(other)?.equals(comparison == Comparison::Equal));
+            }
+            operands => all(operands.map(|operand| self.compared(operand, is_equality)))?,
+        };
+        for (list, other) in [(0, 1), (1, 0)] {
+            if let (OperandKind::List(_), Some(ty)) = (&operands[list].kind, operands[other].ty()) {
+                let ty = self.with_storage(self.unnullable(ty), Storage::Plain);
+                operands[list] = self.convert(operands[list].clone(), ty)?.into();
+            }
+        }
+        if operands.iter().any(|operand| self.is_optional_value(operand)) {
+            return self.compare_optional(comparison, operands, span);
+        }
+        if operands.iter().all(|operand| self.is_number_operand(operand)) {
+            return self.compare_numbers(comparison, operands, span);
+        }
+        let values = self.comparable(operands, span)?;
+        let ty = values[0].ty;
+        if !is_equality {
+            self.check_order(ty, span)?;
+        }
+        if self.command_target(ty).is_some() {
+            let same = Expression::new(ExpressionKind::Same(Box::new(values)), TypeId::BOOL, span);
+            return Ok(same.equals(comparison == Comparison::Equal));
+        }
+        Ok(comparison_of(comparison, values, span))
+    }
+
+    /// The operand, settled. For equality a null local reference is a null value, not an error.
+    pub fn compared(
+        &mut self,
+        mut operand: Operand<'a>,
+        is_equality: bool,
+    ) -> Checked<Operand<'a>> {
+        let span = operand.span;
+        while let Some(ty) = operand.ty().filter(|&ty| self.transparent_target(ty).is_some()) {
+            if is_equality && self.can_be_null(ty) && !self.is_pointer(ty) {
+                let mut bindings = Bindings::default();
+                let reference = self.unfollowed(operand)?;
+                let reference = self.share(reference, &mut bindings);
+                let target = self.target_of(reference.clone().into())?;
+                let inner =
+                    self.compared(target.into(), true).and_then(|it| self.unfollowed(it))?;
+                let ty = self.nullable(inner.ty);
+                let (null, inner) = (
+                    Expression::constant(Constant::Default, ty, span),
+                    self.convert_value(inner, ty)?,
+                );
+                return Ok(bindings.around(reference.null_test().select(null, inner)).into());
+            }
+            operand = self.target_of(operand)?.into();
+        }
+        match self.settled(operand)? {
+            Operand { kind: OperandKind::Value(value), .. } if !is_equality => {
+                Ok(Operand::new(OperandKind::Value(self.not_null(value)), span))
+            }
+            settled => Ok(settled),
+        }
+    }
+
+    /// Whether the outermost level that can be null is.
+    pub fn is_null(&mut self, mut operand: Operand<'a>) -> Checked<Expression> {
+        let span = operand.span;
+        if let OperandKind::Null = operand.kind {
+            return Ok(Expression::boolean(true, span));
+        }
+        while operand
+            .ty()
+            .is_some_and(|ty| !self.can_be_null(ty) && self.transparent_target(ty).is_some())
+        {
+            operand = self.target_of(operand)?.into();
+        }
+        let value = self.unfollowed(operand)?;
+        if self.can_be_null(value.ty) {
+            return Ok(value.null_test());
+        }
+        let (shown, nullable) = (self.show(value.ty), self.nullable(value.ty));
+        let help = format!("remove the test, or change the type to `{}`", self.show(nullable));
+        self.fail(Code::NullNotAllowed, span, format!("a `{shown}` is never null"), help)
+    }
+
+    /// `a ==# b`.
+    pub fn same(&mut self, operands: [Operand<'a>; 2], span: Span) -> Checked<Expression> {
+        let operands = match operands {
+            [Operand { kind: OperandKind::Null, .. }, other]
+            | [other, Operand { kind: OperandKind::Null, .. }] => {
+                return self.is_null(other);
+            }
+            operands => operands,
+        };
+        if operands.iter().all(|operand| operand.ty().is_some_and(|ty| self.is_pointer(ty))) {
+            return self.compare_pointers(Comparison::Equal, operands, span);
+        }
+        // Two local references are compared themselves, not the records that they lead to.
+        let is_local = |it: &Operand<'a>| {
+            it.is_reference() || it.ty().is_some_and(|ty| self.local_target(ty).is_some())
+        };
+        let is_counted = |it: &Operand<'a>| {
+            it.ty().map(|ty| self.types.kind(self.core(ty))).is_some_and(|kind| match kind {
+                Type::Ref(target) => self.types.kind(target) != Type::Any,
+                kind => matches!(kind, Type::Weak(_)),
+            })
+        };
+        let has_any = operands
+            .iter()
+            .any(|it| it.ty().is_some_and(|ty| self.is_any_reference(self.core(ty))));
+        let values = if has_any {
+            let any = self.any_reference(false);
+            let any = self.nullable(any);
+            all(operands.map(|operand| self.convert(operand, any)))?
+        } else if operands.iter().all(is_counted) && !operands.iter().all(is_local) {
+            let values = all(operands.map(|operand| self.compared(operand, true)))?;
+            self.comparable(values, span)?
+        } else {
+            let references = all(operands.map(|operand| self.identity(operand)))?;
+            self.at_one_level(references, span)?
+        };
+        Ok(Expression::new(ExpressionKind::Same(Box::new(values)), TypeId::BOOL, span))
+    }
+
+    /// `Ref TAny`, or `Ref ReadOnly TAny`.
+    pub fn any_reference(&mut self, is_writable: bool) -> TypeId {
+        let any = self.restricted(TypeId::ANY, true, is_writable);
+        self.types.intern(Type::Ref(any))
+    }
+
+    /// `Min` and `Max` of what is not a number.
+    pub fn extreme(
+        &mut self,
+        operation: Binary,
+        operands: [Operand<'a>; 2],
+        span: Span,
+    ) -> Checked<Operand<'a>> {
+        let ty = self.joint_type(&operands, span)?;
+        let ty = self.unnullable(ty);
+        let values = all(operands.map(|operand| self.convert(operand, ty).map(Operand::from)))?;
+        self.formula(values, |this, [a, b]| {
+            let comparison =
+                if operation == Binary::Min { Comparison::Less } else { Comparison::Greater };
+            let second_wins = this.compare(comparison, [b.clone(), a.clone()], span)?;
+            Ok(this.choice(second_wins, [b, a], span))
+        })
+    }
+
+    fn is_optional_value(&self, operand: &Operand<'a>) -> bool {
+        operand.ty().is_some_and(|ty| {
+            matches!(self.types.kind(ty), Type::Nullable(_)) && self.referent(ty).is_none()
+        })
+    }
+
+    /// Null equals null, and nothing else.
+    fn compare_optional(
+        &mut self,
+        comparison: Comparison,
+        operands: [Operand<'a>; 2],
+        span: Span,
+    ) -> Checked<Expression> {
+        let equal = self.formula(operands, |this, shared| {
+            let mut nulls = [false; 2].map(|no| Expression::boolean(no, span));
+            let mut insides = shared;
+            for (is_null, inside) in nulls.iter_mut().zip(&mut insides) {
+                if let (true, OperandKind::Value(value)) =
+                    (this.is_optional_value(inside), &mut inside.kind)
+                {
+                    *is_null = value.clone().null_test();
+                    *value = this.not_null(value.clone());
+                }
+            }
+            let [left, right] = nulls;
+            let equal = this.compare(Comparison::Equal, insides, span)?;
+            Ok(left.select(right.clone(), right.equals(false).and(equal)).into())
+        })?;
+        Ok(self.unfollowed(equal)?.equals(comparison == Comparison::Equal))
+    }
+
+    fn compare_numbers(
+        &mut self,
+        comparison: Comparison,
+        mut numbers: [Operand<'a>; 2],
+        span: Span,
+    ) -> Checked<Expression> {
+        if numbers.iter().any(|number| self.is_float_operand(number)) {
+            let ty = self.common_type(&mut numbers, span)?;
+            return Ok(comparison_of(
+                comparison,
+                all(numbers.map(|it| self.convert(it, ty)))?,
+                span,
+            ));
+        }
+        if let [Some(left), Some(right)] = numbers.each_ref().map(Operand::ty)
+            && !self.converts(right, left)
+        {
+            return Err(self.mismatch(&numbers[1], left));
+        }
+        let is_huge = |value: i128| value < Integer::S64.min() || value > Integer::U64.max();
+        let (order, other) = match numbers.each_ref().map(Operand::integer) {
+            [Some(a), Some(b)] => {
+                return Ok(Expression::boolean(fold::holds(comparison, a.partial_cmp(&b)), span));
+            }
+            [Some(a), _] if is_huge(a) => (a.cmp(&0), 1),
+            [_, Some(b)] if is_huge(b) => (0.cmp(&b), 0),
+            _ => {
+                let shared = self.shared_type(&numbers);
+                let values = numbers.map(|number| match shared {
+                    Some(ty) => self.convert(number, ty),
+                    None => self.unfollowed(number),
+                });
+                return Ok(comparison_of(comparison, all(values)?, span));
+            }
+        };
+        let answer = Expression::boolean(fold::holds(comparison, Some(order)), span);
+        let answer = self.formula([numbers[other].clone()], |_, _| Ok(answer.into()))?;
+        self.unfollowed(answer)
+    }
+
+    /// Two values that are not numbers, in forms that `Compare` takes.
+    fn comparable(&mut self, operands: [Operand<'a>; 2], span: Span) -> Checked<[Expression; 2]> {
+        let spans = operands.each_ref().map(|operand| operand.span);
+        let shown = operands
+            .each_ref()
+            .map(|operand| operand.ty().is_none().then(|| self.describe(operand)));
+        let [left, right] = all(operands.map(|operand| self.unfollowed(operand)))?;
+        if self.is_any_reference(left.ty) || self.is_any_reference(right.ty) {
+            let help = "read it through `Cast[any, Ref type]`, or compare identity with `==#`";
+            return self.fail(Code::InvalidOperand, span, "a `Ref TAny` cannot be compared", help);
+        }
+        match (self.types.kind(left.ty), self.types.kind(right.ty)) {
+            (Type::Text(a, _), Type::Text(b, _)) if a != b => {
+                let encoding = if right.as_constant().is_some() { a } else { Encoding::Utf8 };
+                let text = self.types.intern(Type::Text(encoding, Storage::Plain));
+                all([left, right].map(|value| self.convert_value(value, text)))
+            }
+            _ if self.record_target(left.ty).and(self.record_target(right.ty)).is_some() => {
+                Ok([left, right])
+            }
+            _ if self.is_pointer(left.ty) || self.is_pointer(right.ty) => {
+                let help = "compare the addresses with `EqualPtr[p, q]`";
+                self.fail(
+                    Code::InvalidOperand,
+                    span,
+                    "the target of this pointer cannot be compared",
+                    help,
+                )
+            }
+            _ if self.converts(right.ty, left.ty) && !self.is_number(left.ty) => Ok([left, right]),
+            _ => {
+                let [a, b] = shown;
+                let a = a.unwrap_or_else(|| format!("`{}`", self.show(left.ty)));
+                let b = b.unwrap_or_else(|| format!("`{}`", self.show(right.ty)));
+                let help = match left.ty {
+                    TypeId::BOOL => "operators have no precedence: put each comparison in brackets",
+                    TypeId::CHAR => "a character has single quotes: `'a'`",
+                    _ => "convert one of them to the other's type",
+                };
+                self.fail(
+                    Code::TypeMismatch,
+                    spans[1],
+                    format!("cannot compare {a} with {b}"),
+                    help,
+                )
+            }
+        }
+    }
+
+    fn check_order(&mut self, ty: TypeId, span: Span) -> Checked<()> {
+        // A generic sort may order bools; elsewhere this is a slip such as `a < b < c`.
+        if self.has_order(ty) && (ty != TypeId::BOOL || self.in_generic()) {
+            return Ok(());
+        }
+        let message = format!("values of `{}` have no order", self.show(ty));
+        let help =
+            "numbers and texts order, and so do arrays and tuples of them; compare an attribute";
+        self.fail(Code::InvalidOperand, span, message, help)
+    }
+
+    /// The local reference that an operand is, or one to its place.
+    fn identity(&mut self, operand: Operand<'a>) -> Checked<Expression> {
+        match operand.kind {
+            OperandKind::Place(place) => self.plain_reference(place, operand.span),
+            _ if operand.is_reference()
+                || operand.ty().is_some_and(|ty| self.local_target(ty).is_some()) =>
+            {
+                self.unfollowed(operand)
+            }
+            _ => {
+                let message = format!("{} has no identity to compare", self.describe(&operand));
+                self.fail(Code::InvalidOperand, operand.span, message, "compare values with `==`")
+            }
+        }
+    }
+
+    /// Follows a reference to a reference until both have targets of one type.
+    fn at_one_level(
+        &mut self,
+        mut references: [Expression; 2],
+        span: Span,
+    ) -> Checked<[Expression; 2]> {
+        loop {
+            let [a, b] =
+                references.each_ref().map(|it| self.referent(it.ty).unwrap_or(TypeId::ERROR));
+            let plain = [a, b].map(|ty| self.with_storage(ty, Storage::Plain));
+            let deeper = match () {
+                _ if self.same_bare_type(plain[0], plain[1]) => return Ok(references),
+                _ if self.local_target(a).is_some() && self.leads_to(a, b) => 0,
+                _ if self.local_target(b).is_some() && self.leads_to(b, a) => 1,
+                _ => {
+                    let message =
+                        format!("a `{}` is never the same as a `{}`", self.show(a), self.show(b));
+                    return self.fail(
+                        Code::TypeMismatch,
+                        span,
+                        message,
+                        "compare values with `==`",
+                    );
+                }
+            };
+            let target = self.target_of(references[deeper].clone().into())?;
+            references[deeper] = self.read(target)?;
+        }
+    }
+}
+
+fn comparison_of(comparison: Comparison, values: [Expression; 2], span: Span) -> Expression {
+    let constants = values[0].as_constant().zip(values[1].as_constant());
+    match constants.and_then(|(a, b)| fold::order(a, b)) {
+        Some(order) => Expression::boolean(fold::holds(comparison, order), span),
+        None => Expression::new(
+            ExpressionKind::Compare(comparison, Box::new(values)),
+            TypeId::BOOL,
+            span,
+        ),
+    }
+}

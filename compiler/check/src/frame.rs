@@ -1,0 +1,221 @@
+//! What is known while one command, or one constant, is checked: its variables and its sections.
+
+use cranelift_entity::PrimaryMap;
+use klc_diagnostics::{Code, Diagnostic, Span};
+use klc_syntax::{Symbol, ast};
+use rustc_hash::FxHashMap;
+
+use crate::checker::{Checked, Checker, Reported};
+use crate::expressions::Operand;
+use crate::names::NamespaceId;
+use crate::statements::Jumps;
+use crate::typed::*;
+
+pub struct Frame<'a> {
+    pub namespace: NamespaceId,
+    pub routine: Option<&'a ast::Routine>,
+    pub result: Option<TypeId>,
+    pub checking: Checking,
+    pub locals: PrimaryMap<LocalId, Local>,
+    pub variables: Vec<Variable>,
+    pub initialisers: Vec<(LocalId, Expression)>,
+    pub in_initialiser: bool,
+    pub loops: u32,
+    pub part: Part,
+    pub jumps: Jumps,
+    /// The type arguments that are local references or pointers, and so are copied whole.
+    pub whole_types: Vec<TypeId>,
+    /// The locals declared as one of those.
+    pub whole_locals: Vec<LocalId>,
+    /// The escape rules are checked at the invoker instead.
+    pub trusted: bool,
+    /// The `Out` parameters that start without a value.
+    pub unset_outputs: Vec<LocalId>,
+    /// How often one of those has been named.
+    pub output_mentions: u32,
+    /// A command that names one of those has an error.
+    pub outputs_uncertain: bool,
+    /// A command is unknown or misplaced, so the flow is too.
+    pub flow_uncertain: bool,
+    /// A use of a generic has ruled out a branch, which other uses may take.
+    pub has_pruned: bool,
+    visible: FxHashMap<Symbol, usize>,
+    scoped: Vec<Symbol>,
+    bindings: u32,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Part {
+    Body,
+    ErrorResponse,
+    Finally,
+}
+
+pub struct Variable {
+    pub name: ast::Name,
+    pub role: Role,
+    pub holds: Holds,
+    pub used: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Parameter(Direction),
+    Variable,
+    Let,
+    ForEach,
+    ErrorResponse,
+}
+
+pub enum Holds {
+    Local(LocalId),
+    /// A `ReadOnly` variable with a constant value.
+    Constant(Box<Expression>),
+    /// Its declaration has an error.
+    Unknown,
+}
+
+impl Frame<'_> {
+    pub fn new(namespace: NamespaceId) -> Self {
+        Frame {
+            namespace,
+            routine: None,
+            result: None,
+            checking: Checking::Checked,
+            locals: PrimaryMap::new(),
+            variables: Vec::new(),
+            initialisers: Vec::new(),
+            in_initialiser: false,
+            loops: 0,
+            part: Part::Body,
+            jumps: Jumps::default(),
+            whole_types: Vec::new(),
+            whole_locals: Vec::new(),
+            trusted: false,
+            unset_outputs: Vec::new(),
+            output_mentions: 0,
+            outputs_uncertain: false,
+            flow_uncertain: false,
+            has_pruned: false,
+            visible: FxHashMap::default(),
+            scoped: Vec::new(),
+            bindings: 0,
+        }
+    }
+
+    pub fn new_binding(&mut self) -> BindingId {
+        self.bindings += 1;
+        BindingId::from_u32(self.bindings - 1)
+    }
+
+    /// The ordinal in `variables` of the one that has this name here.
+    pub fn find(&self, symbol: Symbol) -> Option<usize> {
+        self.visible.get(&symbol).copied()
+    }
+
+    pub fn visible_names(&self) -> impl Iterator<Item = Symbol> {
+        self.visible.keys().copied()
+    }
+
+    /// A local that only the compiler names.
+    pub fn hidden_local(&mut self, ty: TypeId, span: Span) -> LocalId {
+        self.locals.push(Local { name: "_".into(), ty, span, scoped: true })
+    }
+
+    pub fn local_place(&self, local: LocalId, span: Span) -> Place {
+        Place { kind: PlaceKind::Local(local), ty: self.locals[local].ty, span }
+    }
+}
+
+impl<'a> Checker<'a> {
+    /// Declares a variable that has storage, or one whose type has an error.
+    pub fn declare_local(
+        &mut self,
+        name: ast::Name,
+        role: Role,
+        ty: Checked<TypeId>,
+    ) -> Checked<LocalId> {
+        let scoped = matches!(role, Role::Let | Role::ForEach);
+        let local = ty.map(|ty| {
+            let (name, span) = (name.symbol.as_str().into(), name.span);
+            self.frame.locals.push(Local { name, ty, span, scoped })
+        });
+        self.declare_variable(name, role, local.map_or(Holds::Unknown, Holds::Local));
+        local
+    }
+
+    pub fn declare_variable(&mut self, name: ast::Name, role: Role, holds: Holds) {
+        // The names of parameters are checked with the signature.
+        if !matches!(role, Role::Parameter(_)) {
+            self.check_variable_name(name);
+        }
+        let own = self.frame.routine.and_then(|_| self.local_definition(name.symbol));
+        let earlier = self.frame.find(name.symbol).map(|at| self.frame.variables[at].name).or(own);
+        if let Some(earlier) = earlier {
+            self.duplicate(name, earlier.span);
+            return;
+        }
+        self.frame.visible.insert(name.symbol, self.frame.variables.len());
+        self.frame.variables.push(Variable { name, role, holds, used: false });
+        if matches!(role, Role::Let | Role::ForEach) {
+            self.frame.scoped.push(name.symbol);
+        }
+    }
+
+    pub fn check_variable_name(&mut self, name: ast::Name) {
+        if name.symbol.starts_with_capital() {
+            let text = name.symbol.as_str();
+            let lower = text[..1].to_ascii_lowercase() + &text[1..];
+            let message = format!("`{text}` is a variable, so it cannot start with a capital");
+            self.complain(
+                Code::CapitalisedVariable,
+                name.span,
+                message,
+                format!("call it `{lower}`"),
+            );
+        }
+    }
+
+    pub fn duplicate(&mut self, name: ast::Name, earlier: Span) -> Reported {
+        let message = format!("`{}` is already defined", name.symbol);
+        self.report(
+            Diagnostic::new(Code::DuplicateName, name.span, message)
+                .with_label(earlier, "the other definition is here")
+                .with_help("give one of them another name"),
+        )
+    }
+
+    /// Checks a section: the names that `Let` and `ForEach` declare in it end with it.
+    pub fn section<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let (names, barriers) = (self.frame.scoped.len(), self.frame.jumps.open_barriers());
+        let result = work(self);
+        for symbol in self.frame.scoped.drain(names..) {
+            self.frame.visible.remove(&symbol);
+        }
+        self.frame.jumps.close_barriers(barriers);
+        result
+    }
+
+    pub fn use_variable(&mut self, ordinal: usize, span: Span) -> Checked<Operand<'a>> {
+        let frame = &mut self.frame;
+        let variable = &mut frame.variables[ordinal];
+        variable.used = true;
+        let local = match &variable.holds {
+            Holds::Local(local) => *local,
+            Holds::Constant(value) => return Ok(Expression { span, ..(**value).clone() }.into()),
+            Holds::Unknown => return Err(Reported),
+        };
+        let is_output = variable.role == Role::Parameter(Direction::Out);
+        let is_late = matches!(variable.role, Role::Let | Role::ForEach | Role::ErrorResponse);
+        if frame.in_initialiser && (is_output || is_late) {
+            let message =
+                format!("`{}` has no value when the command starts", variable.name.symbol);
+            let help = "a `Variable` gets its initial value once, at the start; use `Let` instead";
+            return self.fail(Code::NotConstant, span, message, help);
+        }
+        if is_output && frame.unset_outputs.contains(&local) {
+            frame.output_mentions += 1;
+        }
+        Ok(frame.local_place(local, span).into())
+    }
+}

@@ -1,0 +1,180 @@
+//! Working out what a definition stands for: a type, a constant, a module variable or a command.
+
+use klc_diagnostics::Code;
+use klc_syntax::ast;
+
+use super::{Definition, DefinitionId, DefinitionKind, Resolved};
+use crate::checker::{Checked, Checker, Lazy, Reported};
+use crate::expressions::Operand;
+use crate::typed::*;
+
+impl<'a> Checker<'a> {
+    /// Fails in silence for a module, a generic or a translation, which stand for nothing alone.
+    pub fn resolve(&mut self, definition: DefinitionId) -> Checked<Resolved<'a>> {
+        let Definition { name, home, kind, ref resolved, .. } = self.names.definitions[definition];
+        match resolved {
+            Lazy::Done(resolved) => return resolved.clone(),
+            Lazy::Running => return self.circular(name),
+            Lazy::Pending => {}
+        }
+        let item = match kind {
+            DefinitionKind::Item(item) => item,
+            DefinitionKind::TypeArgument(ty) => return Ok(Resolved::Type(ty)),
+            DefinitionKind::Module(_) => return Err(Reported),
+        };
+        self.names.definitions[definition].resolved = Lazy::Running;
+        // A command's own constant may use its `ReadOnly` variables.
+        let resolved = if home == self.frame.namespace && self.frame.routine.is_some() {
+            self.with_checking(Checking::Checked, |this| this.resolve_item(definition, item))
+        } else {
+            self.within(home, |this| this.resolve_item(definition, item))
+        };
+        self.names.definitions[definition].resolved = Lazy::Done(resolved.clone());
+        resolved
+    }
+
+    /// Checks a value that must be known at compile time.
+    pub fn constant_of(&mut self, value: &'a ast::Expression, ty: TypeId) -> Checked<Constant> {
+        let converted = self.expression(value, ty)?;
+        match converted.kind {
+            ExpressionKind::Constant(constant) => Ok(constant),
+            _ => self.not_constant(value),
+        }
+    }
+
+    pub fn integer_constant(&mut self, value: &'a ast::Expression) -> Checked<i128> {
+        let operand = self.operand(value, None)?;
+        let operand = self.integer_operand(operand)?;
+        operand.integer().map_or_else(|| self.not_constant(value), Ok)
+    }
+
+    pub fn not_constant<T>(&mut self, value: &ast::Expression) -> Checked<T> {
+        let help = "build it from literals, constants and the built-in functions";
+        self.fail(Code::NotConstant, value.span, "this value must be a constant", help)
+    }
+
+    /// The initial value of a module variable or of a parameter, or the type's default.
+    pub fn static_value(&mut self, variable: &'a ast::Variable, ty: TypeId) -> Checked<Expression> {
+        let Some(initial) = &variable.initial else { return self.default_value(variable.name, ty) };
+        let operand = self.operand(initial, Some(ty))?;
+        let value = self.convert_argument(operand, ty)?;
+        if is_static(&value) {
+            return Ok(value);
+        }
+        let message = format!("the initial value of `{}` is not a constant", variable.name.symbol);
+        let help = "build it from constants, value lists and `Create`";
+        self.fail(Code::NotConstant, initial.span, message, help)
+    }
+
+    /// What a variable starts with if it is given nothing.
+    pub fn default_value(&mut self, name: ast::Name, ty: TypeId) -> Checked<Expression> {
+        if self.has_default(ty) {
+            return Ok(Expression::constant(Constant::Default, ty, name.span));
+        }
+        let (variable, shown) = (name.symbol, self.show(ty));
+        let message = format!("`{variable}` needs an initial value: `{shown}` has no default");
+        let help = match self.types.kind(ty) {
+            Type::Ref(target) if self.record_target(ty).is_some() => {
+                let target = self.show(self.types.bare(target));
+                format!(
+                    "add `, Create[{target}]`, or make it a `RefN {target}`, which starts as null"
+                )
+            }
+            Type::Ref(_) => "add a value such as `, @place`, or make it a `RefN`".to_owned(),
+            _ => "add a value list that gives every reference in it".to_owned(),
+        };
+        self.fail(Code::NoDefault, name.span, message, help)
+    }
+
+    fn resolve_item(&mut self, id: DefinitionId, item: &'a ast::Item) -> Checked<Resolved<'a>> {
+        match item {
+            ast::Item::Structure(structure) if structure.type_parameters.is_empty() => {
+                self.aggregate(id, structure, Vec::new(), structure.name.span).map(Resolved::Type)
+            }
+            ast::Item::Routine(routine) if routine.type_parameters.is_empty() => self
+                .new_instance(id, routine, Vec::new(), routine.name.span)
+                .map(Resolved::Function),
+            ast::Item::Enum(enumeration) => self.enumeration(enumeration).map(Resolved::Type),
+            ast::Item::Alias(alias) => self.type_of(&alias.target).map(Resolved::Type),
+            ast::Item::Constant(constant) => {
+                self.named_constant(constant).map(|value| Resolved::Constant(Box::new(value)))
+            }
+            ast::Item::Variable(variable) => self.global(id, variable, false),
+            ast::Item::NamedReference(variable) => self.global(id, variable, true),
+            ast::Item::Structure(_) | ast::Item::Routine(_) | ast::Item::Translation(_) => {
+                Err(Reported)
+            }
+        }
+    }
+
+    fn named_constant(&mut self, constant: &'a ast::Binding) -> Checked<Operand<'a>> {
+        if let Some(ty) = &constant.ty {
+            let ty = self.stored_type(ty)?;
+            let value = self.constant_of(&constant.value, ty)?;
+            return Ok(self.explicit_constant(value, ty, constant.value.span).into());
+        }
+        let value = self.operand(&constant.value, None)?;
+        let value = self.settled(value)?;
+        if value.is_constant() { Ok(value) } else { self.not_constant(&constant.value) }
+    }
+
+    fn global(
+        &mut self,
+        id: DefinitionId,
+        variable: &'a ast::Variable,
+        rolls_back: bool,
+    ) -> Checked<Resolved<'a>> {
+        self.check_variable_name(variable.name);
+        let ty = self.stored_type(&variable.ty)?;
+        if rolls_back {
+            self.check_named_reference(id, variable, ty)?;
+        }
+        self.check_stays(ty, variable.ty.span, "a module variable")?;
+        let initial = self.static_value(variable, ty)?;
+        if let (ExpressionKind::Constant(value), false) = (&initial.kind, self.is_writable(ty)) {
+            let value = self.explicit_constant(value.clone(), ty, initial.span);
+            return Ok(Resolved::Constant(Box::new(value.into())));
+        }
+        let name = self.qualified(id);
+        Ok(Resolved::Global(self.globals.push(Global { name, ty, initial, rolls_back })))
+    }
+
+    fn check_named_reference(
+        &mut self,
+        id: DefinitionId,
+        variable: &ast::Variable,
+        ty: TypeId,
+    ) -> Checked<()> {
+        if self.home(id).module.is_none() {
+            let message = "a named reference belongs to a module";
+            let help =
+                "put it, and the commands that use it, between `module Name;` and `emodule;`";
+            self.complain(Code::InvalidDefinition, variable.name.span, message, help);
+        }
+        if self.is_number(ty)
+            || self.types.kind(ty) == Type::Bool
+            || self.record_target(ty).is_some()
+        {
+            return Ok(());
+        }
+        let message = format!("a named reference cannot be a `{}`", self.show(ty));
+        let help = "it holds a number, a bool, an enum or a record reference; put this in a record";
+        self.fail(Code::InvalidType, variable.ty.span, message, help)
+    }
+}
+
+/// Whether it is built only from constants, value lists and `Create`.
+fn is_static(value: &Expression) -> bool {
+    match &value.kind {
+        ExpressionKind::Constant(_) => true,
+        ExpressionKind::Tuple(parts) | ExpressionKind::Create(parts) => {
+            parts.iter().all(|(_, part)| is_static(part))
+        }
+        ExpressionKind::Array(items) => items.iter().all(is_static),
+        ExpressionKind::Convert(_, inner) => is_static(inner),
+        ExpressionKind::MakeRef(place) => {
+            matches!(&place.kind, PlaceKind::Temporary(inner) if is_static(inner))
+        }
+        _ => false,
+    }
+}

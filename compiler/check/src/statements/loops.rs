@@ -1,0 +1,185 @@
+//! `Repeat`, `While` and `ForEach`.
+
+use klc_diagnostics::{Code, Span};
+use klc_syntax::ast;
+
+use super::jumps::Barrier;
+use crate::checker::{Checked, Checker, Reported};
+use crate::expressions::{Operand, OperandKind};
+use crate::frame::Role;
+use crate::typed::*;
+
+/// What a `ForEach` walks.
+enum Walk {
+    Counted {
+        ends: [Expression; 2],
+        step: Option<Expression>,
+        inclusive: bool,
+    },
+    Items(Place),
+    Characters(Expression),
+    /// A hidden local that holds a `TRange`.
+    Range(Place),
+}
+
+impl<'a> Checker<'a> {
+    pub(super) fn repeat(&mut self, repeat: &'a ast::Repeat, span: Span) -> StatementKind {
+        let Some(count) = &repeat.count else { return self.looping(Loop::Forever, &repeat.body) };
+        let count = self.operand(count, None).and_then(|count| self.any_integer(count));
+        let head = Loop::Count(self.or_unknown(count, span));
+        self.section(|this| {
+            this.frame.jumps.add_barrier(Barrier::CountedRepeat, span);
+            this.looping(head, &repeat.body)
+        })
+    }
+
+    pub(super) fn repeat_while(&mut self, repeat: &'a ast::While) -> StatementKind {
+        let condition = self.condition(&repeat.condition);
+        let condition = self.or_unknown(condition, repeat.condition.span);
+        let head =
+            if condition.as_bool() == Some(true) { Loop::Forever } else { Loop::While(condition) };
+        self.looping(head, &repeat.body)
+    }
+
+    pub(super) fn for_each(&mut self, repeat: &'a ast::ForEach, span: Span) -> StatementKind {
+        let mut block = Block::new();
+        let walk = self.walk(&repeat.source, &mut block);
+        let (local, body) = self.section(|this| {
+            this.frame.jumps.add_barrier(Barrier::ForEach, span);
+            let ty = walk.as_ref().map(|(_, ty)| *ty).map_err(|reported| *reported);
+            (this.declare_local(repeat.name, Role::ForEach, ty), this.loop_body(&repeat.body))
+        });
+        let (Ok((walk, _)), Ok(local)) = (walk, local) else {
+            self.failed = true;
+            return StatementKind::Loop(Box::new(Loop::Count(Expression::unknown(span))), body);
+        };
+        let head = match walk {
+            Walk::Counted { ends: [start, end], step, inclusive } => {
+                Loop::Range { local, start, end, step, inclusive }
+            }
+            Walk::Items(place) => Loop::Items(local, place),
+            Walk::Characters(text) => Loop::Characters(local, text),
+            Walk::Range(range) => {
+                let whole = self.range_loop(range, local, body, span);
+                self.failed |= whole.is_err();
+                block.extend(whole);
+                return StatementKind::group(block, span);
+            }
+        };
+        block.push(StatementKind::Loop(Box::new(head), body).at(span));
+        StatementKind::group(block, span)
+    }
+
+    fn looping(&mut self, head: Loop, body: &'a [ast::Statement]) -> StatementKind {
+        StatementKind::Loop(Box::new(head), self.loop_body(body))
+    }
+
+    fn loop_body(&mut self, body: &'a [ast::Statement]) -> Block {
+        self.frame.loops += 1;
+        let body = self.block(body);
+        self.frame.loops -= 1;
+        body
+    }
+
+    /// What is walked, and the type of the loop's name. `before` gets any hidden local.
+    fn walk(
+        &mut self,
+        mut source: &'a ast::Expression,
+        before: &mut Block,
+    ) -> Checked<(Walk, TypeId)> {
+        let span = source.span;
+        while let ast::ExpressionKind::List(items) = &source.kind
+            && let [ast::Argument { name: None, value }] = &**items
+        {
+            source = value;
+        }
+        let operand = match &source.kind {
+            ast::ExpressionKind::Range(range) => {
+                let parts = self.range_parts(range, None, span)?;
+                if !self.is_float(parts.item) && parts.item != TypeId::TIME {
+                    let step = parts.step.map(|step| self.any_integer(step)).transpose()?;
+                    let walk = Walk::Counted { ends: parts.ends, step, inclusive: parts.inclusive };
+                    return Ok((walk, self.read_only(parts.item)));
+                }
+                self.range_value(parts, span)?
+            }
+            ast::ExpressionKind::List(items) => self.guessed_array(items, span)?.into(),
+            _ => self.operand(source, None)?,
+        };
+        let operand = self.contents(operand)?;
+        let ty = operand.ty().ok_or(Reported)?;
+        match (self.types.kind(ty), self.range_item(ty)) {
+            (_, Some(item)) => {
+                let range = self.value(operand)?;
+                Ok((Walk::Range(self.hold(range, before)), self.read_only(item)))
+            }
+            (Type::Text(..), _) => Ok((
+                Walk::Characters(self.convert(operand, TypeId::TEXT)?),
+                self.read_only(TypeId::CHAR),
+            )),
+            (Type::Array(item, _), _) => {
+                let place = self.walked_array(operand, before)?;
+                let item = self.part_of(place.ty, item);
+                Ok((Walk::Items(place), self.types.intern(Type::Ref(item))))
+            }
+            _ => {
+                let message = format!(
+                    "`ForEach` walks a range, an array or a text, not {}",
+                    self.describe(&operand)
+                );
+                let help = match self.library_tuple(ty, "TMap") {
+                    Some(_) => "get its keys with `MMap.GetKeys map, keys;`, and walk those",
+                    None => "to count, give a range such as `0 ..< n`",
+                };
+                self.fail(Code::InvalidOperand, span, message, help)
+            }
+        }
+    }
+
+    /// An outer variable may point at an item, so an array that is a temporary gets a local.
+    fn walked_array(&mut self, operand: Operand<'a>, before: &mut Block) -> Checked<Place> {
+        let is_constant = operand.is_constant();
+        let place = self.place_of(operand)?;
+        let (ty, span) = (self.types.intern(Type::Ref(place.ty)), place.span);
+        if is_constant
+            || !matches!(place.root(), PlaceKind::Temporary(value) if value.as_constant().is_none())
+        {
+            self.check_lasts(&Expression::new(
+                ExpressionKind::MakeRef(Box::new(place.clone())),
+                ty,
+                span,
+            ))?;
+            return Ok(place);
+        }
+        let value = self.unfollowed(Operand::new(OperandKind::Place(place), span))?;
+        self.check_lasts(&value)?;
+        Ok(self.hold(value, before))
+    }
+
+    /// Counts the ordinals of a range. A range of every `uint64` has no count, but has a last.
+    fn range_loop(
+        &mut self,
+        range: Place,
+        local: LocalId,
+        mut body: Block,
+        span: Span,
+    ) -> Checked<Statement> {
+        let ordinal = self.frame.hidden_local(TypeId::U64, span);
+        let at = self.frame.local_place(ordinal, span);
+        let mut ask = |path, operands: &[&Place]| {
+            let answer =
+                self.call_library(path, operands.iter().map(|&place| place.clone().into()), span)?;
+            self.unfollowed(answer)
+        };
+        let (is_empty, end) =
+            (ask("MRange.IsEmpty", &[&range])?, ask("MRange.LastOrdinal", &[&range])?);
+        body.insert(
+            0,
+            StatementKind::Let(local, Box::new(ask("MRange.At", &[&range, &at])?)).at(span),
+        );
+        let start = Expression::integer(0, TypeId::U64, span);
+        let head = Loop::Range { local: ordinal, start, end, step: None, inclusive: true };
+        let walk = vec![StatementKind::Loop(Box::new(head), body).at(span)];
+        Ok(StatementKind::If(vec![(is_empty.equals(false), walk)], Block::new()).at(span))
+    }
+}

@@ -1,0 +1,236 @@
+//! The body of a command or function, with its parameters, options and last section.
+
+use klc_diagnostics::{Code, Span};
+use klc_syntax::ast;
+
+use super::jumps::Barrier;
+use crate::calls::Formal;
+use crate::checker::{Checked, Checker, Reported};
+use crate::frame::{Part, Role};
+use crate::names::Resolved;
+use crate::typed::{self, *};
+
+impl<'a> Checker<'a> {
+    pub fn function(&mut self, id: FunctionId) -> Function {
+        self.within(self.routines.instances[id].namespace, |this| {
+            let instance = &this.routines.instances[id];
+            let (routine, result, formals) =
+                (instance.routine, instance.result, instance.parameters.clone());
+            let whole_types = instance
+                .arguments
+                .iter()
+                .filter(|&&ty| this.local_target(ty).is_some() || this.is_pointer(ty));
+            this.frame.whole_types = whole_types.map(|&ty| this.types.bare(ty)).collect();
+            (this.frame.routine, this.frame.result, this.frame.trusted) =
+                (Some(routine), result, instance.trusted);
+            if let Some((written, ty)) = routine.result.as_ref().zip(result) {
+                let _ = this.check_stays(ty, written.span, "a function's result");
+            }
+            let parameters = formals
+                .iter()
+                .enumerate()
+                .filter_map(|(at, formal)| this.parameter_local(id, at, *formal).ok())
+                .collect();
+            let export = this.export_symbol(id);
+            let body = this.body(id, routine);
+            Function {
+                name: this.function_name(id),
+                span: routine.name.span,
+                end: routine.end,
+                in_library: this.in_library(),
+                export,
+                parameters,
+                result,
+                locals: std::mem::take(&mut this.frame.locals),
+                body,
+            }
+        })
+    }
+
+    /// Checks the options that do not depend on any type argument.
+    pub fn check_options(&mut self, routine: &ast::Routine) {
+        let options = &routine.options;
+        if let Some(span) = options.intrinsic.or(options.raises).filter(|_| !self.in_library()) {
+            let message = format!("`{}` is only for the standard library", self.quote(span));
+            self.complain(Code::InvalidDefinition, span, message, "remove it");
+        }
+        let [export, external] =
+            [&options.export, &options.external].map(|link| link.as_ref().map(|it| it.span));
+        let mut kinds: Vec<_> =
+            [options.stub, options.test, export, external].into_iter().flatten().collect();
+        kinds.sort();
+        if let [first, second, ..] = kinds[..] {
+            let message =
+                format!("`{}` does not go with `{}`", self.quote(second), self.quote(first));
+            self.complain(Code::InvalidDefinition, second, message, "remove one of them");
+        }
+        let is_generic = !routine.type_parameters.is_empty();
+        if let Some(span) = export.or(external).filter(|_| is_generic && !self.in_library()) {
+            let help = "write a command for the types that C needs, which uses the generic one";
+            self.complain(
+                Code::InvalidDefinition,
+                span,
+                "a generic cannot cross to or from C",
+                help,
+            );
+        }
+        if let Some(span) = options
+            .test
+            .filter(|_| is_generic || routine.result.is_some() || !routine.parameters.is_empty())
+        {
+            let help = "write `cmd Name, Test;` with no `prm` or `tprm` lines";
+            self.complain(
+                Code::InvalidDefinition,
+                span,
+                "a test is a command with no parameters",
+                help,
+            );
+        }
+        let first = routine
+            .body
+            .first()
+            .map(|first| first.span)
+            .or(routine.last_section.as_ref().map(|last| last.span));
+        if let Some((option, span)) =
+            options.stub.or(external).zip(first).filter(|_| !routine.damaged)
+        {
+            let message = format!("`{}` allows only `Parameter` lines", self.quote(option));
+            self.complain(
+                Code::InvalidDefinition,
+                span,
+                message,
+                "remove the commands, or the option",
+            );
+        }
+    }
+
+    fn parameter_local(&mut self, id: FunctionId, at: usize, formal: Formal) -> Checked<Parameter> {
+        let Formal { direction, ty, whole } = formal;
+        let declared = &self.routines.instances[id].routine.parameters[at];
+        let mut checked = if ty == TypeId::ERROR { Err(Reported) } else { Ok(ty) };
+        if direction != Direction::In {
+            checked = self
+                .check_stays(ty, declared.ty.span, "an `Out` or `InOut` parameter")
+                .and(checked);
+        }
+        let local = self.declare_local(declared.name, Role::Parameter(direction), checked)?;
+        if whole && self.transparent_target(ty).is_some() {
+            self.frame.whole_locals.push(local);
+        }
+        let is_output = direction == Direction::Out;
+        if is_output && declared.initial.is_none() && !self.has_default(ty) {
+            self.frame.unset_outputs.push(local);
+        } else if is_output || declared.initial.is_some() {
+            let value = self.initial_value(id, at)?;
+            self.frame.initialisers.extend(is_output.then_some((local, value)));
+        }
+        // What `MReflect` gives points into its argument, and must keep that alive.
+        let keeps_argument = self.frame.trusted && self.is_any_reference(ty);
+        Ok(Parameter { local, direction, whole: (whole && self.in_library()) || keeps_argument })
+    }
+
+    fn body(&mut self, id: FunctionId, routine: &'a ast::Routine) -> Body {
+        let options = &routine.options;
+        if let Some(link) = &options.external {
+            return Body::External {
+                symbol: self.external_symbol(id, link),
+                raises: options.raises.is_some(),
+            };
+        }
+        if let Some(span) = options.intrinsic.filter(|_| self.in_library()) {
+            return self.intrinsic(id, routine.name.symbol.as_str(), span);
+        }
+        if options.stub.or(options.intrinsic).is_some() {
+            return Body::Stub;
+        }
+        let statements = self.block(&routine.body);
+        let section = routine.last_section.as_ref().map(|last| self.last_section(last));
+        let code = typed::Code {
+            initialisers: std::mem::take(&mut self.frame.initialisers),
+            statements,
+            section,
+        };
+        self.check_jumps();
+        if !routine.damaged && !self.frame.flow_uncertain {
+            self.check_flow(&code, routine);
+            self.note_unused_variables();
+        }
+        Body::Code(Box::new(code))
+    }
+
+    fn intrinsic(&mut self, id: FunctionId, name: &str, span: Span) -> Body {
+        use Intrinsic::*;
+        const ALL: &[Intrinsic] = &[
+            Reserve,
+            Preallocate,
+            FreeUnused,
+            SetCount,
+            PutItem,
+            TakeItem,
+            PeekItem,
+            DropItems,
+            MoveItems,
+            PutByte,
+            PeekByte,
+            Swap,
+            Take,
+            HasPlainItems,
+            AppendPrinted,
+            AppendNested,
+            Raise,
+            RecordCount,
+            AllocationCount,
+        ];
+        if let Some(intrinsic) = ALL.iter().find(|intrinsic| format!("{intrinsic:?}") == name) {
+            return Body::Intrinsic(*intrinsic);
+        }
+        if !self.reflection.defer(id, name) {
+            self.complain(
+                Code::InvalidDefinition,
+                span,
+                format!("there is no intrinsic `{name}`"),
+                "give it a body",
+            );
+        }
+        Body::Stub
+    }
+
+    fn last_section(&mut self, last: &'a ast::LastSection) -> Section {
+        let ast::LastSectionKind::ErrorResponse { type_name, info_name } = last.kind else {
+            self.frame.part = Part::Finally;
+            self.frame.jumps.add_barrier(Barrier::Finally, last.span);
+            return Section::Finally(self.block(&last.body));
+        };
+        self.frame.part = Part::ErrorResponse;
+        self.frame.jumps.add_barrier(Barrier::ErrorResponse, last.span);
+        let kind = type_name
+            .and_then(|name| self.declare_local(name, Role::ErrorResponse, Ok(TypeId::U32)).ok());
+        let info = info_name.and_then(|name| {
+            let ty = self.error_info(name.span);
+            self.declare_local(name, Role::ErrorResponse, ty).ok()
+        });
+        let statements = self.block(&last.body);
+        let is_finished = matches!(
+            statements.last().map(|last| &last.kind),
+            Some(StatementKind::ContinueError | StatementKind::CancelError(_))
+        );
+        if let Some(routine) = self
+            .frame
+            .routine
+            .filter(|it| !is_finished && !it.damaged && !self.frame.flow_uncertain)
+        {
+            let message = "an `ErrorResponse` must end with `ContinueError` or `CancelError`";
+            let help =
+                "add `ContinueError;` to pass the error on, or `CancelError;` to return normally";
+            self.complain(Code::UnfinishedErrorResponse, routine.end, message, help);
+        }
+        Section::ErrorResponse { kind, info, statements, span: last.span }
+    }
+
+    /// `Ref MError.TError`.
+    fn error_info(&mut self, span: Span) -> Checked<TypeId> {
+        let definition = self.library_definition("MError.TError", span)?;
+        let Resolved::Type(record) = self.resolve(definition)? else { return Err(Reported) };
+        Ok(self.types.intern(Type::Ref(record)))
+    }
+}

@@ -1,0 +1,97 @@
+//! The defaults of types and attributes.
+
+use std::sync::Arc;
+
+use klc_diagnostics::Span;
+
+use super::Slot;
+use crate::checker::{Checked, Checker, Lazy, every};
+use crate::typed::*;
+
+impl Checker<'_> {
+    pub fn has_default(&mut self, ty: TypeId) -> bool {
+        match self.types.kind(ty) {
+            Type::Ref(_) => false,
+            Type::Array(item, Storage::ConstantSize(count)) => count == 0 || self.has_default(item),
+            Type::Tuple(id) => {
+                if let Some(known) = self.shapes.aggregates[id].has_default {
+                    return known;
+                }
+                // Also ends the walk through a tuple that contains itself.
+                self.shapes.aggregates[id].has_default = Some(true);
+                let _ = self.lay_out(id);
+                let all = (0..self.shapes.aggregates[id].slots.len()).all(|at| {
+                    self.shapes.aggregates[id].slots[at].declared.default.is_some()
+                        || self.has_default(self.types.aggregates[id].attributes[at].ty)
+                });
+                self.shapes.aggregates[id].has_default = Some(all);
+                all
+            }
+            _ => true,
+        }
+    }
+
+    /// The declared default, else that of the attribute's type, if it has one.
+    pub fn attribute_default(
+        &mut self,
+        id: AggregateId,
+        ordinal: u32,
+    ) -> Checked<Option<Constant>> {
+        let at = ordinal as usize;
+        let Slot { declared, owner, .. } = self.shapes.aggregates[id].slots[at];
+        let ty = self.attribute_type(id, ordinal)?;
+        let state = &mut self.shapes.aggregates[owner].slots[at].default;
+        match state {
+            Lazy::Done(default) => return default.clone(),
+            Lazy::Running => return self.circular(declared.name),
+            Lazy::Pending => *state = Lazy::Running,
+        }
+        let default =
+            self.within(self.shapes.aggregates[owner].namespace, |this| match &declared.default {
+                Some(value) => this.constant_of(value, ty).map(Some),
+                None if this.has_default(ty) => {
+                    this.check_default(ty).map(|()| Some(Constant::Default))
+                }
+                None => Ok(None),
+            });
+        self.shapes.aggregates[owner].slots[at].default = Lazy::Done(default.clone());
+        default
+    }
+
+    /// Works out the defaults inside a type, so that one that contains itself is noticed.
+    pub fn check_default(&mut self, ty: TypeId) -> Checked<()> {
+        match self.types.kind(ty) {
+            Type::Array(item, Storage::ConstantSize(1..)) => self.check_default(item),
+            Type::Tuple(id) if !self.shapes.aggregates[id].defaults_checked => {
+                self.lay_out(id)?;
+                let count = self.shapes.aggregates[id].slots.len() as u32;
+                every((0..count).map(|ordinal| self.attribute_default(id, ordinal)))?;
+                self.shapes.aggregates[id].defaults_checked = true;
+                Ok(())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// A constant that folding can look into: `Default` is left only for null, and for a text of
+    /// constant size.
+    pub fn explicit_constant(&mut self, constant: Constant, ty: TypeId, span: Span) -> Expression {
+        let ty = self.value_type(ty);
+        let constant = match (constant, self.types.kind(ty)) {
+            (Constant::Default, Type::Bool) => Constant::Bool(false),
+            (Constant::Default, Type::Float(_)) => Constant::Float(0.0),
+            (Constant::Default, Type::Text(_, Storage::ConstantSize(_))) => Constant::Default,
+            (Constant::Default, Type::Text(..)) => Constant::Text(Arc::new([])),
+            (Constant::Default, Type::Array(..)) => Constant::Array(Arc::new([])),
+            (Constant::Default, Type::Tuple(id)) if self.lay_out(id).is_ok() => {
+                let count = self.shapes.aggregates[id].slots.len() as u32;
+                let parts =
+                    (0..count).map(|ordinal| self.attribute_default(id, ordinal).ok().flatten());
+                Constant::Tuple(parts.map(|part| part.unwrap_or(Constant::Default)).collect())
+            }
+            (Constant::Default, _) if self.types.integer(ty).is_some() => Constant::Integer(0),
+            (constant, _) => constant,
+        };
+        Expression::constant(constant, ty, span)
+    }
+}
