@@ -43,6 +43,7 @@ pub const MODULES: &[Module] = &[
     module!("MRandom", "random.kl", "TRandom"),
     module!("MItemRef", "item_ref.kl", "TItemRef"),
     module!("MChunk", "chunk.kl", "TChunk"),
+    module!("MReflect", "reflect.kl"),
     Module { internal: true, ..module!("MRange", "range.kl", "TRange") },
     Module { internal: true, ..module!("MSort", "sort.kl") },
     Module { internal: true, ..module!("MNumber", "number.kl") },

@@ -22,7 +22,9 @@ impl<'a> Checker<'a> {
         }
         let own: Vec<_> = self.names.definitions.keys().collect();
         if self.options.whole_library {
-            LibraryModule::all().for_each(|module| drop(self.load(module)));
+            for module in LibraryModule::all() {
+                self.load(module);
+            }
         }
         let mut functions = Vec::new();
         for definition in self.names.definitions.keys() {
@@ -42,7 +44,7 @@ impl<'a> Checker<'a> {
                     this.check_options(routine)
                 }),
             Some(ast::Item::Translation(translation)) => {
-                drop(self.check_translation(definition, translation))
+                let _ = self.check_translation(definition, translation);
             }
             _ => {}
         }

@@ -17,7 +17,7 @@ impl<'a> Checker<'a> {
         match arguments.get(2) {
             None => self.call_library("MReflect.HasAttribute", operands?.0, span),
             Some(ty) => {
-                let ty = self.asked_type(&ty.value);
+                let ty = self.stored_type(&ty.value);
                 self.call_library_with("MReflect.HasAttributeOfType", ty?, operands?.0, span)
             }
         }
@@ -28,16 +28,11 @@ impl<'a> Checker<'a> {
         [subject, name, ty]: [&'a ast::Expression; 3],
         span: Span,
     ) -> Checked<Operand<'a>> {
-        let (operands, ty) = (self.reflected(subject, name, false), self.asked_type(ty));
+        let (operands, ty) = (self.reflected(subject, name, false), self.stored_type(ty));
         let (operands, limits) = operands?;
         let ty = self.part_of(limits, ty?);
         let reference = self.call_library_with("MReflect.AttributeOf", ty, operands, span)?;
         self.target_of(reference).map(Operand::from)
-    }
-
-    fn asked_type(&mut self, written: &'a ast::Expression) -> Checked<TypeId> {
-        let ty = self.type_of(written)?;
-        self.check_storable(ty, written.span)
     }
 
     /// The subject as a `Ref ReadOnly TAny` and the name, with the subject's own type, which says

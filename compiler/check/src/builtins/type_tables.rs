@@ -30,8 +30,8 @@ enum Generated {
     HasType,
     /// `x, number` gives a reference to that attribute, which is a `T`.
     Locate,
-    /// `x, number, text` appends the attribute's printed form.
-    Append,
+    /// `x, number` gives the attribute's printed form.
+    Printed,
     /// `x, number` gives the attribute its default, and tells whether it could.
     Reset,
 }
@@ -53,7 +53,7 @@ impl Reflection {
             "Find" => Generated::Find,
             "HasType" => Generated::HasType,
             "Locate" => Generated::Locate,
-            "Append" => Generated::Append,
+            "Printed" => Generated::Printed,
             "Reset" => Generated::Reset,
             _ => return false,
         };
@@ -166,10 +166,10 @@ impl Checker<'_> {
                 self.parameter(u32::from(!matches!(generated, Generated::HasType)), span)?;
             block.push(switch(number, arms.into_iter()));
         }
-        match generated {
-            Generated::Append => {}
-            _ => block.extend(give(Constant::Default)),
-        }
+        block.push(match generated {
+            Generated::Locate => StatementKind::Unreachable.at(span),
+            _ => returning(Expression::constant(Constant::Default, result, span)),
+        });
         Ok(block)
     }
 
@@ -185,7 +185,7 @@ impl Checker<'_> {
             (seen.attribute.ty, self.routines.instances[id].result.unwrap_or(TypeId::NOTHING));
         let done = returning(Expression::boolean(true, span));
         if let Some(&asked) = self.routines.instances[id].arguments.first() {
-            // The library reads `Ref TText` parameters through their headers, whatever the method.
+            // A text or array in its record's block has the header of a plain one.
             let stored = self.value_type(ty);
             if !(self.keeps_limits(ty, asked)
                 && [ty, stored].iter().any(|&it| self.same_bare_type(it, asked)))
@@ -214,15 +214,9 @@ impl Checker<'_> {
                     done,
                 ])
             }
-            (Generated::Append, _) if self.is_shown(ty) => {
-                let text = self.parameter(2, span)?;
-                let text = self.target_of(text.into())?;
-                let parts = vec![self.read(text.clone())?, self.printable(place.into(), true)?];
-                let joined = Expression::new(ExpressionKind::Concat(parts), TypeId::TEXT, span);
-                Some(vec![Statement {
-                    kind: StatementKind::Assign(Box::new(text), Box::new(joined)),
-                    span,
-                }])
+            (Generated::Printed, _) if self.is_shown(ty) => {
+                let printed = ExpressionKind::Concat(vec![self.printable(place.into(), true)?]);
+                Some(vec![returning(Expression::new(printed, TypeId::TEXT, span))])
             }
             _ => None,
         })

@@ -22,7 +22,7 @@ pub struct Spans<T>(BTreeMap<i128, (i128, T)>);
 struct Taken {
     integers: Spans<Span>,
     /// Cases with no range in them.
-    exact: FxHashMap<Vec<(i128, Option<Arc<[u8]>>)>, Span>,
+    exact: FxHashMap<Vec<Pattern>, Span>,
     all: Vec<(Vec<Pattern>, Span)>,
     /// The ordinals in `all` of the cases that have a range.
     ranged: Vec<usize>,
@@ -60,13 +60,9 @@ impl Taken {
                 None
             });
         }
-        let key: Option<Vec<_>> = patterns
-            .iter()
-            .map(|pattern| match pattern {
-                Pattern::Range(low, high) => (low == high).then_some((*low, None)),
-                Pattern::Text(text) => Some((0, Some(Arc::clone(text)))),
-            })
-            .collect();
+        let is_exact =
+            patterns.iter().all(|it| !matches!(it, Pattern::Range(low, high) if low < high));
+        let key = is_exact.then(|| patterns.to_vec());
         let meets = |(other, span): &(Vec<Pattern>, Span)| {
             other.iter().zip(patterns).all(overlap).then_some(*span)
         };

@@ -101,7 +101,7 @@ impl<'a> Checker<'a> {
                         .operand(value, Some(TypeId::ERROR))
                         .is_ok_and(|it| !it.is_constant()) =>
                     {
-                        drop(this.not_constant::<()>(value))
+                        let _ = this.not_constant::<()>(value);
                     }
                     _ => {}
                 }

@@ -100,7 +100,7 @@ pub struct Case {
     pub arm: u32,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Pattern {
     /// Both ends are included, in ascending order, and fit the type. A `bool` is 0 or 1.
     Range(i128, i128),

@@ -53,6 +53,7 @@ impl<'p> Builder<'_, 'p> {
             }
             StatementKind::Loop(head, body) => self.repeat(head, body),
             StatementKind::Switch(switch) => self.switch(switch),
+            StatementKind::Unreachable => self.diverge(Terminator::Unreachable),
             StatementKind::Continue(count) => {
                 self.go_to(self.frame.loops[self.frame.loops.len() - *count as usize][0])
             }
