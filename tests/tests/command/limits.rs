@@ -92,8 +92,9 @@ fn a_generic_that_uses_itself_ever_deeper() {
 
 #[test]
 fn a_file_of_noise_is_given_up_on() {
-    let scratch = Scratch::with("a.kl", "$ ; ".repeat(2_000_000));
-    limited(&scratch, "check").exits(1).complains("more errors");
+    for noise in ["$ ; ".repeat(2_000_000), "a[b\n".repeat(200_000)] {
+        limited(&Scratch::with("a.kl", noise), "check").exits(1).complains("more errors");
+    }
 }
 
 /// Makes `n` 1 in a way that the optimiser cannot know.

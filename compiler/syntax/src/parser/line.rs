@@ -2,7 +2,7 @@
 
 use klc_diagnostics::{Code, Diagnostic, Span};
 
-use super::{Failed, Parsed, Parser};
+use super::{Failed, MAX_NESTING, Parsed, Parser};
 use crate::Symbol;
 use crate::ast::{Argument, Assignment, Expression, Invocation, StatementKind};
 use crate::keyword::{Keyword, Word};
@@ -56,6 +56,8 @@ impl Parser<'_> {
         let mut after_dot = false;
         for token in &self.tokens[self.position + 1..] {
             match token.kind {
+                // It will be refused either way, and lines that never close would be searched again.
+                TokenKind::OpenSquare if depth > MAX_NESTING => return true,
                 TokenKind::OpenSquare => depth += 1,
                 TokenKind::CloseSquare if depth > 0 => depth -= 1,
                 kind if kind.assigns() && depth == 0 => return true,
