@@ -129,12 +129,23 @@ impl Region {
     /// The bytes of texts.
     pub const BYTES: Region = Region { class: 3, part: 0 };
     pub const FIRST_FREE_CLASS: u32 = 4;
+    /// Any field of any text's header. The class of each has this bit.
+    pub const TEXT_HEADERS: Region = Region { class: 1 << 31, part: 0 };
+    /// Likewise for arrays.
+    pub const ARRAY_HEADERS: Region = Region { class: 1 << 30, part: 0 };
+    /// Marks the class of a header's count, which is at most `MAX_COUNT`.
+    pub const COUNT_BIT: u32 = 1 << 29;
 
     /// Whether accesses can touch the same byte while it belongs to one object. A freed block
     /// may come back as anything, so no access to it may move past the `Free` or `Release`.
     pub fn overlaps(self, other: Region) -> bool {
         let may_match = |a: u32, b: u32| a == 0 || b == 0 || a == b;
-        may_match(self.class, other.class) && may_match(self.part, other.part)
+        let headers = Region::TEXT_HEADERS.class | Region::ARRAY_HEADERS.class;
+        let includes = |a: u32, b: u32| a == b & headers;
+        (may_match(self.class, other.class)
+            || includes(self.class, other.class)
+            || includes(other.class, self.class))
+            && may_match(self.part, other.part)
     }
 }
 

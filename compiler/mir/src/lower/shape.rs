@@ -260,7 +260,14 @@ impl<'p> Shapes<'p> {
 
     fn leaf(&self, offset: u32, scalar: Scalar, class: Class) -> Leaf {
         let mut classes = self.classes.borrow_mut();
-        let next = Region::FIRST_FREE_CLASS + classes.len() as u32;
+        let marks = match class {
+            Class::Header(item, field) => {
+                let kind = item.map_or(Region::TEXT_HEADERS, |_| Region::ARRAY_HEADERS);
+                kind.class | if field == abi::HEADER_COUNT { Region::COUNT_BIT } else { 0 }
+            }
+            _ => 0,
+        };
+        let next = (Region::FIRST_FREE_CLASS + classes.len() as u32) | marks;
         Leaf {
             offset,
             scalar,

@@ -32,6 +32,9 @@ const ANYTHING: Extent = anywhere(Region::ANY);
 const CONTROL: Extent = anywhere(Region::CONTROL);
 const STATE: Extent = anywhere(Region::STATE);
 const BYTES: Extent = anywhere(Region::BYTES);
+/// The header that a routine takes first.
+const TEXT_HEADER: Extent = Extent { region: Region::TEXT_HEADERS, ..argument(0) };
+const ARRAY_HEADER: Extent = Extent { region: Region::ARRAY_HEADERS, ..argument(0) };
 
 const fn anywhere(region: Region) -> Extent {
     Extent { origin: Origin::Unknown, region }
@@ -76,10 +79,12 @@ impl Effects {
                 effects!([STATE, CONTROL], u64::MAX, true)
             }
             // These may move items, but only to a block that no address known so far points into.
-            Reserve | Preallocate | FreeUnused | Transcode | AppendBytes | AppendQuoted
-            | AppendUnsigned | AppendSigned | AppendChar | AppendTime | AppendSingle
-            | AppendDouble | AppendErrorText => {
-                effects!([argument(0), BYTES, STATE, CONTROL], 0, true)
+            Reserve | Preallocate | FreeUnused => {
+                effects!([TEXT_HEADER, ARRAY_HEADER, STATE, CONTROL], 0, true)
+            }
+            Transcode | AppendBytes | AppendQuoted | AppendUnsigned | AppendSigned | AppendChar
+            | AppendTime | AppendSingle | AppendDouble | AppendErrorText => {
+                effects!([TEXT_HEADER, BYTES, STATE, CONTROL], 0, true)
             }
             TakeError | RestoreError | DropError => {
                 effects!([argument(0), STATE, CONTROL], 0, true)

@@ -78,7 +78,8 @@ pub fn run(id: FunctionId, unit: &mut Unit, context: &Context) -> bool {
                 _ => IN_LOOP,
             };
             let cost = callee.cost;
-            if cost.size <= TRIVIAL_SIZE || (hot.contains(block) && cost.weight <= most) {
+            let pays = hot.contains(block) && cost.weight <= most && !callee.never_returns;
+            if cost.size <= TRIVIAL_SIZE || pays {
                 sites.push((depth, cost.size, block, place, &callee.function));
             }
         }

@@ -26,6 +26,7 @@ mod rotate;
 mod select;
 mod simplify;
 mod stack;
+mod tail;
 mod thread;
 mod tidy;
 
@@ -99,6 +100,7 @@ struct Unit {
     effects: Option<Effects>,
     cost: inline::Cost,
     calls_itself: bool,
+    never_returns: bool,
     finished: bool,
 }
 

@@ -5,7 +5,7 @@ use super::effects::Effects;
 use super::simplify::Trends;
 use super::{
     Context, Unit, copy, dead, heat, hoist, inline, loops, peel, promote, rotate, select, simplify,
-    thread, tidy,
+    tail, thread, tidy,
 };
 use crate::ir::{Flow, Function, FunctionId};
 use crate::verify;
@@ -39,6 +39,13 @@ pub fn conclude(id: FunctionId, unit: &mut Unit, group: &Group, context: &Contex
         function.blocks[block].cold = true;
     }
     copy::compact(function, |_| {});
+    if unit.calls_itself && unit.overflow.as_ref().is_some_and(|it| tail::run(id, function, it)) {
+        let mut pipeline = Pipeline::new(function, context);
+        pipeline.promote();
+        pipeline.settle();
+        copy::compact(function, |_| {});
+        unit.calls_itself = callees_of(function).contains(&id);
+    }
     if unit.calls_itself {
         let body = function.clone();
         while inline::unfold(id, function, &body) {

@@ -2,8 +2,11 @@
 
 use std::rc::Rc;
 
+use klc_runtime::abi;
+
+use super::range::Sign;
 use super::{Pure, Simplifier};
-use crate::ir::{Access, Address, Binary, Call, Constant, Operation, Scalar, Value};
+use crate::ir::{Access, Address, Binary, Call, Constant, Operation, Region, Scalar, Value};
 use crate::passes::effects::Writer;
 use crate::passes::origins::{Extent, Origins};
 
@@ -68,6 +71,10 @@ impl Simplifier<'_> {
         let known = self.memory.find(*access, scalar).or_else(|| self.constant_at(*access, scalar));
         if known.is_none() {
             self.memory.insert(self.cell(*access, result));
+            self.confine(access.base, Sign::Unsigned, (1, u64::MAX.into()));
+            if access.region.class & Region::COUNT_BIT != 0 {
+                self.confine(result, Sign::Unsigned, (0, abi::MAX_COUNT.into()));
+            }
         }
         known
     }
