@@ -3,14 +3,14 @@
 use klc_check::typed::{Expression, Integer, LocalId, Loop, Place, Statement, Visitor};
 use klc_runtime::abi::Routine;
 
-use super::builder::{Builder, Pointer};
+use super::builder::{Builder, Pointer, one};
 use super::effects::{Domain, Effects};
 use super::helper::Helper;
 use super::operand::Operand;
 use super::place::{Location, Purpose};
 use super::sequence::Sequence;
 use super::site::Fault;
-use crate::ir::{Binary, Block, Condition, Held, Region, Scalar, Unary, Value, Values};
+use crate::ir::{Binary, Block, Condition, Held, Region, Scalar, Terminator, Unary, Value, Values};
 
 impl<'p> Builder<'_, 'p> {
     pub fn repeat(&mut self, head: &'p Loop, body: &'p [Statement]) {
@@ -77,6 +77,11 @@ impl<'p> Builder<'_, 'p> {
         self.position = position;
     }
 
+    /// Goes back to a loop's head. The scope around the loop ends on the way out, not here.
+    fn go_round(&mut self, head: Block, next: Value) {
+        self.diverge(Terminator::Jump(head, one(next)));
+    }
+
     /// Runs `round` for each number from the first end while it is `less` than the second.
     fn count_up(
         &mut self,
@@ -92,7 +97,7 @@ impl<'p> Builder<'_, 'p> {
         self.proceed_if(more, after);
         round(self, counter[0]);
         let next = self.binary_with(Binary::Add, counter[0], 1);
-        self.jump_with(head, &[next]);
+        self.go_round(head, next);
     }
 
     /// The size of a step, as an `I64` that is not zero.
@@ -181,7 +186,7 @@ impl<'p> Builder<'_, 'p> {
             Some(true) => self.binary(Binary::Subtract, value, size),
             _ => self.binary(Binary::Add, value, change),
         };
-        self.jump_with(head, &[next]);
+        self.go_round(head, next);
     }
 
     fn items(&mut self, local: LocalId, array: &'p Place, body: &'p [Statement], after: Block) {
@@ -246,7 +251,7 @@ impl<'p> Builder<'_, 'p> {
             builder.declare(local, |_| Operand::scalar(ty, decoded[0]))
         });
         let next = self.binary(Binary::Add, offset[0], decoded[1]);
-        self.jump_with(head, &[next]);
+        self.go_round(head, next);
     }
 
     /// The character at an offset, and its size.
