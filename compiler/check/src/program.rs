@@ -124,13 +124,14 @@ impl<'a> Checker<'a> {
                     .collect::<Checked<_>>()
                     .map(Entry::Tests)
             }
-            (_, Some(start)) => Ok(Entry::Main(start)),
-            (EntryMode::Optional, None) => Ok(Entry::None),
-            (EntryMode::MainOrExports, None)
+            // The program that links a library has its own `main`, and calls the exports first.
+            (EntryMode::MainOrExports, _)
                 if routines.iter().any(|(_, it)| it.options.export.is_some()) =>
             {
                 Ok(Entry::None)
             }
+            (_, Some(start)) => Ok(Entry::Main(start)),
+            (EntryMode::Optional, None) => Ok(Entry::None),
             _ if self.incomplete => self.give_up(),
             _ => {
                 let near = routines

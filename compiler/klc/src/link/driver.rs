@@ -22,6 +22,17 @@ pub fn link(request: &Request) -> Result<(), Error> {
         fs::File::open(input).map_err(Error::reading(input))?;
     }
 
+    let missing = |cause| Error::MissingTool {
+        program: program.to_string_lossy().into_owned(),
+        cause,
+        purpose: format!("links programs for {target:?}"),
+        advice: format!("{advice}; or set KLC_CC to another C compiler"),
+    };
+    // Asked before the runtime is built, which is slow and needs tools of its own.
+    if !target.is_host() {
+        Command::new(&program).arg("--version").output().map_err(missing)?;
+    }
+
     let staging = Staging::beside(request.output)?;
     let mut command = Command::new(&program);
     command.stdin(Stdio::null()).args(linker.flags).arg("-o").arg(staging.file());
@@ -45,17 +56,14 @@ pub fn link(request: &Request) -> Result<(), Error> {
     command.args(request.libraries.iter().map(|library| joined("-l", library)));
     command.args(linker.libraries);
 
-    let program = program.to_string_lossy().into_owned();
-    let result = command.output().map_err(|cause| Error::MissingTool {
-        program: program.clone(),
-        cause,
-        purpose: format!("links programs for {target:?}"),
-        advice: format!("{advice}; or set KLC_CC to another C compiler"),
-    })?;
+    let result = command.output().map_err(missing)?;
     if !result.status.success() {
         let staged = format!("{}/", staging.folder().display());
         let report = String::from_utf8_lossy(&result.stderr).replace(&staged, "");
-        return Err(Error::LinkerFailed { program, report });
+        return Err(Error::LinkerFailed {
+            program: program.to_string_lossy().into_owned(),
+            report,
+        });
     }
     staging.commit()
 }

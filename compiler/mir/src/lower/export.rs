@@ -9,12 +9,13 @@ use super::builder::{Builder, Pointer};
 use super::call::Passed;
 use super::convention::{Channel, Inward};
 use super::effects::Effects;
+use super::entry::c_signature;
 use super::operand::{Claim, Form, Memory, Operand};
 use super::reference::Lent;
 use super::site::Fault;
 use crate::ir::Scalar::{I32, I64};
 use crate::ir::{
-    self, Address, Callee, Condition, Convention, Data, Region, Scalar, Signature, Value,
+    self, Address, Callee, Condition, Convention, Data, Import, Reach, Region, Signature, Value,
 };
 
 /// The `u32`s of `TypeTable::base` after the first: the number of rows, and whether the module
@@ -120,8 +121,36 @@ impl Builder<'_, '_> {
             builder.set_object_word(0, first_type);
             let refused = builder.is_zero(first_type);
             builder.require_no_error(refused);
+            if builder.lowerer.options.check_memory {
+                builder.finish_at_exit();
+            }
         });
         // An earlier attempt may have run out of memory half way.
+        self.empty_globals();
+        self.initialise_globals();
+        let ready = self.int(1);
+        self.set_object_word(READY, ready);
+        self.return_values(&[]);
+    }
+
+    /// Has the module variables released when the process ends, so that Valgrind sees no block.
+    fn finish_at_exit(&mut self) {
+        let finish = self.lowerer.generate("finish", c_signature(&[], &[]), |builder| {
+            builder.routine(Routine::Enter, &[]);
+            builder.empty_globals();
+            let zero = builder.int(0);
+            builder.set_object_word(READY, zero);
+            builder.routine(Routine::Leave, &[zero]);
+            builder.return_values(&[]);
+        });
+        let signature = c_signature(&[I64], &[I32]);
+        let import = Import { symbol: "atexit".into(), signature, reach: Reach::Anything };
+        let (import, finish) =
+            (self.lowerer.import(import), self.address(Address::Function(finish)));
+        self.call(Callee::Import(import), &[finish], [I32]);
+    }
+
+    fn empty_globals(&mut self) {
         for (id, global) in &self.lowerer.program.globals {
             if self.shapes.of(global.ty).drops {
                 let memory = self.global_memory(id);
@@ -129,10 +158,6 @@ impl Builder<'_, '_> {
                 self.clear(global.ty, memory);
             }
         }
-        self.initialise_globals();
-        let ready = self.int(1);
-        self.set_object_word(READY, ready);
-        self.return_values(&[]);
     }
 
     fn object_word(&mut self, offset: u32) -> Value {
@@ -240,7 +265,7 @@ impl Builder<'_, '_> {
         self.require(fits, Fault::Storage);
         let any = self.is_not_zero(count);
         self.when(any, |builder| builder.require_not_null(data));
-        [data, self.resize(count, false, Scalar::I32), self.int(abi::LIMIT_FIXED)]
+        [data, self.resize(count, false, I32), self.int(abi::LIMIT_FIXED)]
     }
 
     /// An array is copied only if it `may_change` during the call. A text always is, unless it
