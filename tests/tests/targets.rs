@@ -1,0 +1,139 @@
+//! Objects for every target, read back; and what klc says when a target needs something.
+
+use klc_tests::{Scratch, klc, run};
+use object::{
+    Architecture, BinaryFormat, Object, ObjectSection, ObjectSymbol, RelocationFlags,
+    RelocationTarget, macho,
+};
+
+const LIBRARY: &str = include_str!("../clients/geo.kl");
+const PROGRAM: &str = include_str!("../clients/debugged.kl");
+
+const TARGETS: [(&str, BinaryFormat, Architecture); 5] = [
+    ("x86_64-unknown-linux-gnu", BinaryFormat::Elf, Architecture::X86_64),
+    ("aarch64-unknown-linux-gnu", BinaryFormat::Elf, Architecture::Aarch64),
+    ("x86_64-apple-darwin", BinaryFormat::MachO, Architecture::X86_64),
+    ("aarch64-apple-darwin", BinaryFormat::MachO, Architecture::Aarch64),
+    ("x86_64-pc-windows-msvc", BinaryFormat::Coff, Architecture::X86_64),
+];
+
+#[test]
+fn every_target_gives_an_object_of_its_own_kind() {
+    let listed = run(klc().arg("targets")).exits(0).stdout;
+    assert_eq!(listed.lines().count(), TARGETS.len() + 1);
+    for (target, format, architecture) in TARGETS {
+        assert!(listed.contains(target));
+        let bytes = build(LIBRARY, target, &["-g"]);
+        let file = object::File::parse(&*bytes).unwrap();
+        assert_eq!((file.format(), file.architecture()), (format, architecture));
+
+        let prefix = if format == BinaryFormat::MachO { "_" } else { "" };
+        let symbol = |name| file.symbol_by_name(&format!("{prefix}{name}")).expect(name);
+        assert!(symbol("Geo_Sum").is_global() && symbol("Geo_Sum").is_definition());
+        assert!(symbol("Geo.Depth").is_local() && symbol("kl_enter").is_undefined());
+        let defined = file.symbols().filter(|symbol| symbol.is_global() && symbol.is_definition());
+        assert_eq!(defined.count(), LIBRARY.matches(", Export").count(), "{target}");
+
+        let tables: &[&str] = match format {
+            BinaryFormat::Elf => &[".eh_frame"],
+            BinaryFormat::Coff => &[".pdata", ".xdata"],
+            _ => &[],
+        };
+        for name in tables.iter().chain(&[".debug_info", ".debug_line"]) {
+            assert!(file.section_by_name(name).expect(name).size() > 0, "{target} {name}");
+        }
+    }
+}
+
+#[test]
+fn code_needs_no_absolute_address() {
+    for (target, ..) in TARGETS {
+        for source in [LIBRARY, PROGRAM] {
+            let bytes = build(source, target, &[]);
+            let file = object::File::parse(&*bytes).unwrap();
+            let text = file.section_by_name(".text").unwrap();
+            assert!(text.relocations().count() > 0);
+            for (offset, relocation) in text.relocations() {
+                assert_ne!(relocation.kind(), object::RelocationKind::Absolute, "{target}");
+                assert!(matches!(relocation.target(), RelocationTarget::Symbol(_)));
+                // Apple's linker accepts a branch relocation only on a call or a jump.
+                if let RelocationFlags::MachO { r_type: macho::X86_64_RELOC_BRANCH, .. } =
+                    relocation.flags()
+                    && file.architecture() == Architecture::X86_64
+                {
+                    assert!(matches!(text.data().unwrap()[offset as usize - 1], 0xE8 | 0xE9));
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn exports_follow_each_platforms_calling_convention() {
+    let conventions = ["system_v", "system_v", "system_v", "apple_aarch64", "windows_fastcall"];
+    let scratch = Scratch::with("geo.kl", LIBRARY);
+    for ((target, ..), convention) in TARGETS.into_iter().zip(conventions) {
+        let listing =
+            scratch.klc(&["build", "geo.kl", "--emit", "clif", "--target", target]).stdout;
+        let signature = listing.lines().skip_while(|&line| line != "; Geo_Sum").nth(1).unwrap();
+        assert!(
+            signature.ends_with(&format!("(i32, i32, i64) -> i32 {convention} {{")),
+            "{signature}"
+        );
+    }
+}
+
+#[test]
+fn an_object_depends_on_neither_folder_nor_threads() {
+    for flags in [&[][..], &["-g", "-O0"]] {
+        let objects = ["1", "2", "7"].map(|threads| {
+            let scratch = Scratch::with("geo.kl", LIBRARY);
+            let mut command = klc();
+            command.current_dir(scratch.path()).env("RAYON_NUM_THREADS", threads);
+            run(command.args(["build", "geo.kl", "--emit", "obj"]).args(flags)).exits(0);
+            scratch.read("geo.o")
+        });
+        assert!(objects.iter().all(|object| *object == objects[0]));
+    }
+}
+
+#[test]
+fn what_is_missing_is_named() {
+    let scratch = Scratch::with("shapes.kl", PROGRAM);
+    let foreign = match cfg!(target_arch = "x86_64") {
+        true => "aarch64-unknown-linux-gnu",
+        false => "x86_64-unknown-linux-gnu",
+    };
+    let attempt = |arguments: &[&str], variable: &str, value: &str| {
+        let mut command = klc();
+        command.current_dir(scratch.path()).env("XDG_CACHE_HOME", scratch.path());
+        run(command.env(variable, value).args(["build", "shapes.kl"]).args(arguments)).exits(2)
+    };
+    attempt(&["--target", "sparc-sun-solaris"], "PATH", "").complains("aarch64-apple-darwin");
+    attempt(&[], "PATH", "").complains("`cc`").complains("apt install gcc");
+    let error = attempt(&["--target", foreign], "PATH", "").complains("apt install gcc-").stderr;
+    assert!(error.contains("-linux-gnu-gcc`"));
+    attempt(&["--target", foreign, "--emit", "staticlib"], "KLC_RUSTC", "no-such-rustc")
+        .complains(&format!("rustup target add {foreign}"));
+    attempt(&["--target", foreign, "--cpu", "native"], "PATH", "").complains("--cpu baseline");
+    attempt(&["--target", "x86_64-pc-windows-msvc"], "PATH", "").complains("--emit obj");
+}
+
+#[test]
+fn hello_world_is_small() {
+    let scratch = Scratch::with("hello.kl", "cmd Main;\n\tMCLI.Output \"Hello\";\necmd;\n");
+    scratch.klc(&["build", "hello.kl"]).exits(0);
+    run(scratch.command("strip").arg("hello")).exits(0);
+    run(&mut scratch.command("hello")).prints("Hello\n");
+    assert!(scratch.read("hello").len() < 100_000);
+}
+
+/// With no tool on the path: an object needs none.
+fn build(source: &str, target: &str, flags: &[&str]) -> Vec<u8> {
+    let scratch = Scratch::with("in.kl", source);
+    let mut command = klc();
+    command.current_dir(scratch.path()).env("PATH", "");
+    command.args(["build", "in.kl", "--emit", "obj", "-o", "out", "--target", target]);
+    run(command.args(flags)).exits(0);
+    scratch.read("out")
+}
