@@ -280,7 +280,7 @@ impl Program {
     /// The module variable of a type.
     pub fn global(&self, ty: &Type) -> Option<Place> {
         let index = self.globals.iter().position(|global| global.ty == *ty)?;
-        Some(Place { root: Root::Global(index), steps: Vec::new(), ty: ty.clone() })
+        Some(Place::global(index, ty))
     }
 
     /// A value of the type that cannot fail, and mentions no variable.
@@ -343,6 +343,10 @@ impl Expression {
 impl Place {
     pub fn local(index: usize, ty: &Type) -> Place {
         Place { root: Root::Local(index), steps: Vec::new(), ty: ty.clone() }
+    }
+
+    pub fn global(index: usize, ty: &Type) -> Place {
+        Place { root: Root::Global(index), steps: Vec::new(), ty: ty.clone() }
     }
 
     pub fn then(mut self, step: Step, ty: &Type) -> Place {

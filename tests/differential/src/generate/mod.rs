@@ -192,10 +192,17 @@ impl Generator<'_> {
         self.program.routines.push(Routine { body, section: Some((section, handler)), ..routine });
     }
 
-    /// Runs the steps, shows the module variables, and lets go of their records, which the next
-    /// program in the executable would otherwise count.
+    /// Runs the steps and shows the module variables. If records are counted, these hold theirs
+    /// only meanwhile, or the other programs in the executable would count them too.
     fn start(&mut self, helpers: usize) {
         self.begin(Routine::default(), 0, 0);
+        let late = if self.observes_lifetimes { self.program.globals.len() } else { 0 };
+        for index in 0..late {
+            let place = Place::global(index, &self.program.globals[index].ty);
+            let value = self.program.globals[index].initial.take().expect("each has one");
+            let set = self.numbered(Action::Set(place, value));
+            self.routine.body.push(set);
+        }
         for routine in helpers..self.program.routines.len() {
             let call = Action::Call(Call { routine, indirect: false, arguments: Vec::new() });
             let call = self.numbered(call);
@@ -204,7 +211,7 @@ impl Generator<'_> {
         let globals = self.program.globals.iter().enumerate();
         let places: Vec<Place> = globals
             .filter(|(_, global)| !matches!(global.ty, Type::Weak(_)))
-            .map(|(at, global)| Place { root: Root::Global(at), ..Place::local(0, &global.ty) })
+            .map(|(at, global)| Place::global(at, &global.ty))
             .collect();
         let mut actions =
             vec![Action::Output(places.iter().cloned().map(Expression::Read).collect())];

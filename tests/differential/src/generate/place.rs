@@ -36,10 +36,7 @@ impl Generator<'_> {
         starts.retain(|place| usable(self, place));
         if starts.is_empty() {
             let globals = self.program.globals.iter().enumerate();
-            starts.extend(globals.map(|(at, global)| Place {
-                root: Root::Global(at),
-                ..Place::local(0, &global.ty)
-            }));
+            starts.extend(globals.map(|(at, global)| Place::global(at, &global.ty)));
             starts.retain(|place| self.reaches(&place.ty, &suits, MAX_STEPS));
         }
         let mut place = self.pick(&starts);
