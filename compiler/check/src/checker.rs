@@ -61,6 +61,9 @@ pub struct Checker<'a> {
     pub doubts: Vec<Diagnostic>,
     pub diagnostics: Vec<Diagnostic>,
     reported: FxHashSet<(Option<Code>, Span)>,
+    /// The first error in each use of a generic of the library.
+    refusals: FxHashMap<NamespaceId, Diagnostic>,
+    later_uses: Vec<(NamespaceId, NamespaceId, Span)>,
 }
 
 /// How many of the uses that led to an error inside a generic are shown.
@@ -87,6 +90,8 @@ impl<'a> Checker<'a> {
             doubts: Vec::new(),
             diagnostics: Vec::new(),
             reported: FxHashSet::default(),
+            refusals: FxHashMap::default(),
+            later_uses: Vec::new(),
         }
     }
 
@@ -130,11 +135,11 @@ impl<'a> Checker<'a> {
         self.failed = true;
         self.error_count += 1;
         let mut code = Some(diagnostic.code);
-        let mut namespace = &self.names.namespaces[self.frame.namespace];
-        let mut shown = 0;
-        while let Some(origin) = &namespace.origin {
+        let (mut namespace, mut shown) = (self.frame.namespace, 0);
+        while let Some(origin) = &self.names.namespaces[namespace].origin {
             let from = &self.names.namespaces[origin.from];
             if origin.blames_use && !from.in_library {
+                self.refusals.entry(namespace).or_insert_with(|| diagnostic.clone());
                 diagnostic.span = origin.span;
                 diagnostic.message = format!("in `{}`: {}", origin.name, diagnostic.message);
                 diagnostic.labels.clear();
@@ -145,12 +150,31 @@ impl<'a> Checker<'a> {
                 diagnostic = diagnostic.with_label(origin.span, message);
                 shown += 1;
             }
-            namespace = from;
+            namespace = origin.from;
         }
         if self.reported.insert((code, diagnostic.span)) {
             self.diagnostics.push(diagnostic);
         }
         Reported
+    }
+
+    /// Notes a use of the library's generic whose namespace an earlier use made.
+    pub fn use_again(&mut self, generic: NamespaceId, span: Span) {
+        if self.names.namespaces[generic].in_library && !self.in_library() {
+            self.later_uses.push((generic, self.frame.namespace, span));
+        }
+    }
+
+    /// A generic is checked once, but an error in the library's is the fault of every use.
+    pub fn blame_later_uses(&mut self) {
+        for (generic, from, span) in std::mem::take(&mut self.later_uses) {
+            if let Some(refusal) = self.refusals.get(&generic).cloned()
+                && let Some(origin) = &mut self.names.namespaces[generic].origin
+            {
+                (origin.from, origin.span) = (from, span);
+                self.within(generic, |this| this.report(refusal));
+            }
+        }
     }
 
     pub fn warn(&mut self, diagnostic: Diagnostic) {

@@ -37,6 +37,8 @@ pub struct Frame<'a> {
     pub outputs_uncertain: bool,
     /// A command is unknown or misplaced, so the flow is too.
     pub flow_uncertain: bool,
+    /// A command could not be parsed, and may have been a `Location`.
+    pub has_unparsed: bool,
     /// A use of a generic has ruled out a branch, which other uses may take.
     pub has_pruned: bool,
     visible: FxHashMap<Symbol, usize>,
@@ -96,6 +98,7 @@ impl Frame<'_> {
             output_mentions: 0,
             outputs_uncertain: false,
             flow_uncertain: false,
+            has_unparsed: false,
             has_pruned: false,
             visible: FxHashMap::default(),
             scoped: Vec::new(),

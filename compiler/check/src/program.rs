@@ -32,6 +32,7 @@ impl<'a> Checker<'a> {
         }
         let entry = self.entry(files, &own);
         self.check_pending(&mut functions);
+        self.blame_later_uses();
         let program = self.finish(functions, entry, files);
         (program.ok(), self.diagnostics)
     }

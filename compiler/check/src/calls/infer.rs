@@ -209,7 +209,15 @@ impl<'a> Checker<'a> {
             OperandKind::Null | OperandKind::List(_) => None,
             OperandKind::Reference(place) if !is_bare => Some(place.ty),
             OperandKind::Value(_) | OperandKind::Place(_) => operand.ty(),
-            _ => Some(self.unfollowed(operand.clone())?.ty),
+            _ if operand.is_untyped_number() || operand.is_reference() => {
+                Some(self.unfollowed(operand.clone())?.ty)
+            }
+            _ => {
+                let wraps = operand.wraps;
+                operand =
+                    Operand { kind: OperandKind::Value(self.unfollowed(operand)?), span, wraps };
+                operand.ty()
+            }
         };
         let Some(mut ty) = own else { return Ok(operand) };
         let is_value = matches!(operand.kind, OperandKind::Value(_));

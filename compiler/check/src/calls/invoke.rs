@@ -228,18 +228,16 @@ impl<'a> Checker<'a> {
 
     fn omitted(&mut self, function: FunctionId, ordinal: usize, span: Span) -> Checked<Argument> {
         let instance = &self.routines.instances[function];
-        let (Formal { direction, ty, .. }, declared) =
-            (instance.parameters[ordinal], &instance.routine.parameters[ordinal]);
-        if direction == Direction::Out {
+        let declared = &instance.routine.parameters[ordinal];
+        if instance.parameters[ordinal].direction == Direction::Out {
             return Ok(Argument::Discard);
         }
-        if declared.initial.is_none() && !self.has_default(ty) {
+        if declared.initial.is_none() {
             let message = format!(
-                "`{}` cannot be left out: a `{}` has no default",
-                declared.name.symbol,
-                self.show(ty)
+                "`{}` has no initial value, so it cannot be left out",
+                declared.name.symbol
             );
-            return self.fail(Code::NoDefault, span, message, "give it a value");
+            return self.fail(Code::WrongArguments, span, message, "give it a value");
         }
         let value = self.initial_value(function, ordinal)?;
         Ok(Argument::Value(Expression { span, ..value }))

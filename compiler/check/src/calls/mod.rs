@@ -73,7 +73,10 @@ impl<'a> Checker<'a> {
         }
         let key = (definition, arguments);
         match self.routines.uses.get(&key) {
-            Some(Lazy::Done(function)) => return *function,
+            Some(&Lazy::Done(function)) => {
+                return function
+                    .inspect(|&it| self.use_again(self.routines.instances[it].namespace, span));
+            }
             Some(_) => return self.circular(routine.name),
             None => self.routines.uses.insert(key.clone(), Lazy::Running),
         };

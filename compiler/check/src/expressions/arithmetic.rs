@@ -167,13 +167,16 @@ impl<'a> Checker<'a> {
         }
     }
 
-    /// Checks each operand with `check`, and reports the errors of all.
+    /// Checks each operand with `check`. One mistaken operation gets one error.
     pub fn numbers<const N: usize>(
         &mut self,
         operands: [Operand<'a>; N],
         check: fn(&mut Self, Operand<'a>) -> Checked<Operand<'a>>,
     ) -> Checked<[Operand<'a>; N]> {
-        all(operands.map(|operand| check(self, operand)))
+        let mut so_far = Ok(());
+        all(operands.map(|operand| {
+            so_far.and_then(|()| check(self, operand)).inspect_err(|&it| so_far = Err(it))
+        }))
     }
 
     /// Converts settled numbers to the type of an operation on them, unless all are exact.

@@ -264,6 +264,10 @@ impl<'a> Checker<'a> {
             Some(Storage::Preallocated(room)) if count > room as usize => {}
             _ => return Ok(Expression::constant(constant, to, span)),
         }
+        // In a command that is running, this is `MaxLimit` like any other change.
+        if self.frame.routine.is_some() && !self.frame.in_initialiser {
+            return Ok(value.converted(Conversion::Storage, to));
+        }
         let message = format!("a constant of size {count} does not fit in a `{}`", self.show(to));
         self.fail(
             Code::ConstantOutOfRange,

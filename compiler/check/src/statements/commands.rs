@@ -179,9 +179,7 @@ impl<'a> Checker<'a> {
         if self.frame.part == Part::ErrorResponse {
             return Ok(());
         }
-        if self.frame.routine.is_some_and(|routine| routine.damaged) {
-            return self.give_up();
-        }
+
         let message = format!("`{}` belongs in an `ErrorResponse`", self.quote(name));
         self.fail(
             Code::InvalidExit,

@@ -134,9 +134,7 @@ impl<'a> Checker<'a> {
         if (1..=i128::from(loops)).contains(&count) {
             return Ok(count as u32);
         }
-        if self.frame.routine.is_some_and(|routine| routine.damaged) {
-            return self.give_up();
-        }
+
         let (message, help) = match loops {
             0 => (
                 format!("`{}` is not inside a loop", self.quote(name)),
@@ -160,9 +158,8 @@ impl<'a> Checker<'a> {
         for &(name, from) in &jumps.gotos {
             let Some(diagnostic) = self.jump_fault(&jumps, name, from) else { continue };
             self.frame.flow_uncertain = true;
-            match self.frame.routine.is_some_and(|routine| routine.damaged) {
-                true => self.failed = true,
-                false => drop(self.report(diagnostic)),
+            if !(self.frame.has_unparsed && diagnostic.code == Code::UnknownName) {
+                self.report(diagnostic);
             }
         }
     }

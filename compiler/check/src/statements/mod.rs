@@ -103,7 +103,7 @@ impl<'a> Checker<'a> {
             Written::Switch(switch) => self.switch(switch, span),
             Written::Translate(translate) => self.translate(translate, span)?,
             Written::Error => {
-                self.frame.flow_uncertain = true;
+                (self.frame.flow_uncertain, self.frame.has_unparsed) = (true, true);
                 return self.give_up();
             }
         };
