@@ -3,7 +3,8 @@
 use core::ffi::CStr;
 
 use crate::STATE;
-use crate::abi::{self, COUNT_ONE, ErrorKind, SITE_LIBRARY, Site, TYPE_TEXT};
+use crate::abi::{self, ErrorKind, SITE_LIBRARY, Site, TYPE_TEXT};
+use crate::assign::kl_copy_text;
 use crate::destroy::{self, Control};
 use crate::header::{Header, Storage};
 use crate::libc::{self, Errno};
@@ -81,9 +82,10 @@ unsafe extern "C" fn kl_amend(
     limit: u32,
     info: Control,
 ) {
-    let text = Header { data, count, limit };
-    if text.storage() == Storage::Heap {
-        *text.control() += COUNT_ONE;
+    let mut text = Header::EMPTY;
+    if kl_copy_text(&mut text, data, count, limit) != 0 {
+        // Only inline storage is copied, and running out of memory is then the error.
+        return;
     }
     destroy::retain(info);
     let error = pending();
@@ -118,12 +120,7 @@ unsafe extern "C" fn kl_append_error_text(text: &mut Header, error: *const Error
     // Copied, since running out of memory replaces the pending error, which this may be.
     let error = error.read();
     if text.storage() == Storage::None && text.count == 0 && report::is_plain(&error) {
-        return crate::assign::kl_copy_text(
-            text,
-            error.text.data,
-            error.text.count,
-            error.text.limit,
-        );
+        return kl_copy_text(text, error.text.data, error.text.count, error.text.limit);
     }
     let mut size = 0;
     report::describe(&error, &mut |part| size += part.len());

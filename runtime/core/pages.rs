@@ -15,6 +15,7 @@ const PAGE: usize = 64 << 10;
 const FIRST_BLOCK: usize = 64;
 /// Carving in steps leaves the rest of a little-used page untouched.
 const CARVE_STEP: usize = 4 << 10;
+const SPARE_PAGES: usize = 6;
 const HUGE_PAGE: usize = 2 << 20;
 /// From here on a partly used huge page wastes under a tenth.
 const HUGE_PAGES_FROM: usize = 20 << 20;
@@ -37,6 +38,10 @@ struct Pages {
     pool: *mut Page,
     untouched: *mut u8,
     untouched_size: usize,
+    /// Kept back until memory has run out.
+    spare: [*mut Page; SPARE_PAGES],
+    spare_count: usize,
+    has_run_out: bool,
     /// Bytes in pages, the pool's included.
     small: usize,
     large: usize,
@@ -109,10 +114,35 @@ unsafe fn take_page() -> Option<*mut Page> {
     if PAGES.pool.is_null() && PAGES.debt == 0 && excess(PAGE) > 0 {
         sweep();
     }
-    take_pooled().or_else(|| take_untouched()).or_else(|| {
-        sweep();
-        take_pooled()
-    })
+    let page = take_pooled().or_else(|| {
+        keep_spare(|| take_untouched());
+        take_untouched().or_else(|| {
+            sweep();
+            take_pooled()
+        })
+    });
+    // The first allocation fails; the section that handles the error then gets a little room.
+    let had_run_out = PAGES.has_run_out;
+    PAGES.has_run_out = page.is_none();
+    if page.is_none() && had_run_out {
+        PAGES.spare_count = PAGES.spare_count.checked_sub(1)?;
+        return Some(PAGES.spare[PAGES.spare_count]);
+    }
+    page
+}
+
+unsafe fn keep_spare(take: impl Fn() -> Option<*mut Page>) {
+    while PAGES.spare_count < SPARE_PAGES
+        && let Some(page) = take()
+    {
+        PAGES.spare[PAGES.spare_count] = page;
+        PAGES.spare_count += 1;
+    }
+}
+
+unsafe fn add_to_pool(page: *mut Page) {
+    (*page).next = PAGES.pool;
+    PAGES.pool = page;
 }
 
 unsafe fn take_pooled() -> Option<*mut Page> {
@@ -166,7 +196,7 @@ unsafe fn release(wanted: usize) -> usize {
     {
         // The system refuses when it would have too many separate mappings.
         if libc::munmap(page.cast(), PAGE) != 0 {
-            PAGES.pool = page;
+            add_to_pool(page);
             break;
         }
         released += PAGE;
@@ -185,6 +215,7 @@ unsafe fn sweep() {
     let kept: usize = (16..=MAX_SMALL).step_by(8).map(|size| sweep_list(size) * size).sum();
     // Visiting a block that is reclaimed is paid for by its carving; the others by new memory.
     PAGES.debt = kept / 16;
+    keep_spare(|| take_pooled());
 }
 
 /// Gives the number of blocks left in the list.
@@ -227,8 +258,7 @@ unsafe fn sweep_list(size: usize) -> usize {
         let page = met;
         met = (*page).next;
         if is_free(page) {
-            (*page).next = PAGES.pool;
-            PAGES.pool = page;
+            add_to_pool(page);
             if PAGES.carving[size / 8] == page {
                 PAGES.carving[size / 8] = null_mut();
             }
