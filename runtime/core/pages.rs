@@ -41,7 +41,8 @@ struct Pages {
     /// Kept back until memory has run out.
     spare: [*mut Page; SPARE_PAGES],
     spare_count: usize,
-    has_run_out: bool,
+    /// A bit for each size that may take a spare page.
+    may_borrow: u64,
     /// Bytes in pages, the pool's included.
     small: usize,
     large: usize,
@@ -61,7 +62,7 @@ pub unsafe fn refill(size: usize) {
     let capacity = (PAGE - FIRST_BLOCK) / size;
     let mut page = PAGES.carving[size / 8];
     if page.is_null() || (*page).carved as usize == capacity {
-        let Some(taken) = take_page() else { return };
+        let Some(taken) = take_page(size) else { return };
         page = taken;
         *page = Page { next: null_mut(), carved: 0, free: 0 };
         PAGES.carving[size / 8] = page;
@@ -109,7 +110,7 @@ unsafe fn excess(size: usize) -> usize {
     footprint.saturating_sub(PAGES.peak.max(SMALL_FOOTPRINT))
 }
 
-unsafe fn take_page() -> Option<*mut Page> {
+unsafe fn take_page(size: usize) -> Option<*mut Page> {
     PAGES.debt = PAGES.debt.saturating_sub(PAGE);
     if PAGES.pool.is_null() && PAGES.debt == 0 && excess(PAGE) > 0 {
         sweep();
@@ -121,14 +122,19 @@ unsafe fn take_page() -> Option<*mut Page> {
             take_pooled()
         })
     });
-    // The first allocation fails; the section that handles the error then gets a little room.
-    let had_run_out = PAGES.has_run_out;
-    PAGES.has_run_out = page.is_none();
-    if page.is_none() && had_run_out {
-        PAGES.spare_count = PAGES.spare_count.checked_sub(1)?;
-        return Some(PAGES.spare[PAGES.spare_count]);
+    if page.is_some() {
+        PAGES.may_borrow = 0;
+        return page;
     }
-    page
+    // This allocation fails. The section that handles the error may then have one page a size.
+    let bit = 1 << (size / 8 - 1);
+    if PAGES.may_borrow & bit == 0 {
+        PAGES.may_borrow = u64::MAX;
+        return None;
+    }
+    PAGES.may_borrow &= !bit;
+    PAGES.spare_count = PAGES.spare_count.checked_sub(1)?;
+    Some(PAGES.spare[PAGES.spare_count])
 }
 
 unsafe fn keep_spare(take: impl Fn() -> Option<*mut Page>) {
