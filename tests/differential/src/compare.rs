@@ -8,6 +8,7 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
+use crate::generate::Flavour;
 use crate::{Case, shrink, source};
 
 pub struct Comparison {
@@ -68,7 +69,7 @@ impl Comparison {
                 let Some(start) = starts.lock().unwrap().next() else { return Ok(()) };
                 let cases = (start..seeds.end.min(start + BATCH)).map(Case::new);
                 let (observing, others): (Vec<_>, Vec<_>) =
-                    cases.partition(|case| Case::observes_lifetimes(case.seed));
+                    cases.partition(|case| Flavour::of(case.seed) == Flavour::Lifetimes);
                 for cases in [observing, others].iter().filter(|cases| !cases.is_empty()) {
                     if report.lock().unwrap().failures.len() >= self.most_failures {
                         return Ok(());

@@ -47,7 +47,7 @@ pub fn calls(program: &mut Program, visit: &mut dyn FnMut(&mut Call)) {
         }
     });
     expressions(program, &mut |expression| {
-        if let Expression::Call(call) = expression {
+        if let Expression::Call(call) | Expression::Part(call, _) = expression {
             visit(call);
         }
     });
@@ -111,7 +111,9 @@ pub fn operands(expression: &mut Expression) -> Vec<&mut Expression> {
         Expression::Cast { value, .. } | Expression::Unary(_, value) => vec![value],
         Expression::If(parts) => parts.iter_mut().collect(),
         Expression::Concat(parts) | Expression::Items(_, parts) => parts.iter_mut().collect(),
-        Expression::Build(_, values) | Expression::Call(Call { arguments: values, .. }) => {
+        Expression::Build(_, values)
+        | Expression::Part(Call { arguments: values, .. }, _)
+        | Expression::Call(Call { arguments: values, .. }) => {
             values.iter_mut().map(|(_, value)| value).collect()
         }
     }

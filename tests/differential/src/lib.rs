@@ -13,6 +13,7 @@ mod source;
 use fastrand::Rng;
 
 use evaluate::evaluate;
+use generate::Flavour;
 use program::{ErrorKind, Program};
 
 /// A generated program, and what it must print.
@@ -29,11 +30,15 @@ impl Case {
     /// those that raise an error.
     pub fn new(seed: u64) -> Case {
         let mut random = Rng::with_seed(seed);
-        let mut program = generate::generate(&mut random, Case::observes_lifetimes(seed));
+        let mut program = generate::generate(&mut random, Flavour::of(seed));
         let mut may_fail = Vec::new();
         loop {
             let outcome = evaluate(&program);
             let unwanted = outcome.failed.iter().copied().find(|(statement, kind)| {
+                if program.kernel_statements.iter().any(|ids| ids.contains(&statement.0)) {
+                    let failures = outcome.failed.iter().filter(|(other, _)| other == statement);
+                    return failures.count() > MOST_KERNEL_FAILURES;
+                }
                 if !may_fail.contains(statement) && random.u32(..100) < percent_kept(*kind) {
                     may_fail.push(*statement);
                 }
@@ -56,13 +61,10 @@ impl Case {
         self.output.lines().for_each(|line| text += &format!("//> {line}\n"));
         text
     }
-
-    /// Whether the program counts records and holds weak references. Either stops the compiler
-    /// from releasing early, anywhere in the executable, so such programs are built apart.
-    fn observes_lifetimes(seed: u64) -> bool {
-        seed.is_multiple_of(3)
-    }
 }
+
+/// A statement of a kernel stays if it fails for no more inputs than this.
+const MOST_KERNEL_FAILURES: usize = 16;
 
 /// The rarer an error is, the more often it is kept.
 fn percent_kept(kind: ErrorKind) -> u32 {

@@ -9,6 +9,8 @@ pub struct Program {
     pub globals: Vec<Variable>,
     /// The last is where the program starts.
     pub routines: Vec<Routine>,
+    /// The ids of the statements that are run on many inputs.
+    pub kernel_statements: Vec<std::ops::Range<u32>>,
 }
 
 /// A record or a tuple.
@@ -68,6 +70,8 @@ pub enum Kind {
     InOut,
     /// The name of a `ForEach` over a range or a text.
     Counter,
+    /// A named reference.
+    Named,
 }
 
 #[derive(Clone, Default)]
@@ -202,6 +206,8 @@ pub enum Expression {
     Items(Type, Vec<Expression>),
     IsType(Place, usize),
     Narrow(Place, usize),
+    /// An attribute of a function's result.
+    Part(Call, usize),
     Call(Call),
 }
 

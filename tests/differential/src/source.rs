@@ -54,7 +54,8 @@ impl Writer<'_> {
             (0..program.shapes.len()).for_each(|shape| writer.shape(shape));
             writer.line(format!("var fuel, uint, {FUEL}"));
             for (index, global) in program.globals.iter().enumerate() {
-                writer.variable("var", Root::Global(index), global);
+                let word = if global.kind == Kind::Named { "nref" } else { "var" };
+                writer.variable(word, Root::Global(index), global);
             }
             for index in crate::edit::called_indirectly(program) {
                 writer.line(format!("var via{index}, Ref Do{index}, Do{index}"));
@@ -80,7 +81,7 @@ impl Writer<'_> {
     fn variable(&mut self, word: &str, root: Root, Variable { ty, kind, initial }: &Variable) {
         let ty = type_name(ty);
         let ty = match kind {
-            Kind::Value | Kind::Counter => ty,
+            Kind::Value | Kind::Counter | Kind::Named => ty,
             Kind::Reference => format!("Ref {ty}"),
             Kind::NullableReference => format!("RefN {ty}"),
             Kind::ReadOnlyReference => format!("Ref ReadOnly {ty}"),
@@ -330,6 +331,7 @@ impl Writer<'_> {
                 format!("Cast[{}, Ref T{shape}]", self.place(place))
             }
             Expression::Call(call) => self.call(call, "[", "]"),
+            Expression::Part(call, at) => format!("{}.a{at}", self.call(call, "[", "]")),
         }
     }
 }

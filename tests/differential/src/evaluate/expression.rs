@@ -141,6 +141,16 @@ impl Machine<'_> {
                 _ => return Err(ErrorKind::NullReference.into()),
             },
             Expression::Call(call) => self.call(call)?,
+            Expression::Part(call, at) => {
+                let whole = self.call(call)?;
+                self.temporaries.push(whole.clone());
+                match whole {
+                    Value::Record(record) => record.attributes[*at].borrow().copy(),
+                    Value::Maybe(_, true, tuple) => tuple.borrow().parts()[*at].borrow().copy(),
+                    Value::Tuple(parts) => parts[*at].borrow().copy(),
+                    _ => return Err(ErrorKind::NullReference.into()),
+                }
+            }
         })
     }
 }

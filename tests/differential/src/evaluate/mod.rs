@@ -170,6 +170,9 @@ impl<'a> Machine<'a> {
             let value = self.initial(&routine.locals[index])?;
             self.frame().locals[index] = Some(slot(value));
         }
+        let globals = self.program.globals.iter().zip(&self.globals);
+        let named = globals.filter(|(global, _)| global.kind == Kind::Named);
+        let saved: Vec<_> = named.map(|(_, slot)| (slot.clone(), slot.borrow().copy())).collect();
         let result = |flow| if let Flow::Return(value) = flow { value } else { Value::Null };
         loop {
             let ending = self.block(&routine.body).map(result);
@@ -184,6 +187,7 @@ impl<'a> Machine<'a> {
                 (_, Ok(_)) => return ending,
                 (_, Err(Stop::Error(kind))) => *kind,
             };
+            saved.iter().for_each(|(slot, value)| *slot.borrow_mut() = value.copy());
             self.outcome.output += &format!("{kind:?}\n");
             if let Flow::Return(value) = self.block(block)? {
                 return Ok(value);

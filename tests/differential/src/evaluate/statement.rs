@@ -8,7 +8,7 @@ use super::{Flow, Machine, Run, Stop};
 use crate::integer::{self, Integer, Number};
 use crate::program::*;
 
-const MAX_STEPS: u32 = 4000;
+const MAX_STEPS: u32 = 10_000;
 const MAX_ITERATIONS: usize = 12;
 
 impl Machine<'_> {

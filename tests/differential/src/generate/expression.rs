@@ -1,7 +1,7 @@
 //! Expressions of a wanted type.
 
-use super::Generator;
 use super::place::Access;
+use super::{Generator, Style};
 use crate::integer::{self, Integer, Number};
 use crate::program::*;
 
@@ -48,6 +48,11 @@ impl Generator<'_> {
             && let Some(call) = self.call(|result| result == Some(ty), inner)
         {
             return Expression::Call(call);
+        }
+        if roll < 35
+            && let Some(part) = self.part_of_result(ty, inner)
+        {
+            return part;
         }
         match ty {
             Type::Bool if roll < 85 => self.condition(depth),
@@ -99,7 +104,7 @@ impl Generator<'_> {
                 }
             }
             55..60 => (Expression::Count(self.varying_sequence()), Integer::U32),
-            60..63 => {
+            60..63 if self.style != Style::Kernel => {
                 let walked = self.scope.ordinals.iter().rfind(|(text, _)| text.ty == Type::Text);
                 let (text, at) = match walked.cloned() {
                     Some((text, ordinal)) => (text, self.near(ordinal)),
@@ -161,7 +166,8 @@ impl Generator<'_> {
         let inner = depth.saturating_sub(1);
         let any = self.pick(&[Equal, NotEqual, Less, LessEqual, Greater, GreaterEqual]);
         let equality = self.pick(&[Equal, NotEqual]);
-        match self.random.u32(if depth == 0 { 20 } else { 0 }..100) {
+        let end = if self.style == Style::Kernel { 65 } else { 100 };
+        match self.random.u32(if depth == 0 { 20 } else { 0 }..end) {
             0..8 => Expression::And([self.condition(inner), self.condition(inner)].into()),
             8..16 => Expression::Or([self.condition(inner), self.condition(inner)].into()),
             16..20 => Expression::Unary(Unary::Not, self.condition(inner).into()),
@@ -205,6 +211,10 @@ impl Generator<'_> {
         let routines = &self.program.routines[..self.scope.callable];
         let suitable = (0..routines.len()).filter(|at| suits(routines[*at].result.as_ref()));
         let routine = self.random.choice(suitable.collect::<Vec<_>>())?;
+        Some(self.call_of(routine, depth))
+    }
+
+    pub(super) fn call_of(&mut self, routine: usize, depth: usize) -> Call {
         let Routine { locals, parameter_count, result, .. } = &self.program.routines[routine];
         let is_command = result.is_none();
         let parameters = locals[..*parameter_count].to_vec();
@@ -231,7 +241,17 @@ impl Generator<'_> {
         if is_command && self.chance(10) {
             self.random.shuffle(&mut arguments);
         }
-        Some(Call { routine, indirect: self.chance(8), arguments })
+        Call { routine, indirect: self.chance(8), arguments }
+    }
+
+    /// An attribute of what a function gives, if one has an attribute of the type.
+    fn part_of_result(&mut self, ty: &Type, depth: usize) -> Option<Expression> {
+        let mut routines = self.program.routines[..self.scope.callable].iter().enumerate();
+        let (routine, attribute) = routines.find_map(|(index, routine)| {
+            let shape = &self.program.shapes[routine.result.as_ref()?.shape()?];
+            Some((index, shape.attributes.iter().position(|attribute| attribute.ty == *ty)?))
+        })?;
+        Some(Expression::Part(self.call_of(routine, depth), attribute))
     }
 
     /// A text or an array whose count is no constant.

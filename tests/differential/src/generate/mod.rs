@@ -2,6 +2,7 @@
 //! so that two paths often lead to one value.
 
 mod expression;
+mod kernel;
 mod place;
 mod statement;
 mod types;
@@ -12,12 +13,30 @@ use crate::integer::Integer;
 use crate::program::*;
 use place::Access;
 
-pub fn generate(random: &mut Rng, observes_lifetimes: bool) -> Program {
+/// What a program is mostly about.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Flavour {
+    Aliasing,
+    /// Aliasing, while counting records and holding weak references. Either stops the compiler
+    /// from releasing early anywhere in the executable, so such programs are built apart.
+    Lifetimes,
+    Kernels,
+}
+
+impl Flavour {
+    pub fn of(seed: u64) -> Flavour {
+        [Flavour::Lifetimes, Flavour::Aliasing, Flavour::Kernels, Flavour::Aliasing]
+            [seed as usize % 4]
+    }
+}
+
+pub fn generate(random: &mut Rng, flavour: Flavour) -> Program {
     let mut generator = Generator {
         random,
         program: Program::default(),
         pool: Vec::new(),
-        observes_lifetimes,
+        observes_lifetimes: flavour == Flavour::Lifetimes,
+        literals: Vec::new(),
         routine: Routine::default(),
         scope: Scope::default(),
         style: Style::Anything,
@@ -26,6 +45,12 @@ pub fn generate(random: &mut Rng, observes_lifetimes: bool) -> Program {
     };
     generator.types();
     generator.globals();
+    if flavour == Flavour::Kernels {
+        let drivers: Vec<Routine> = (0..KERNELS).map(|_| generator.kernel()).collect();
+        generator.program.routines.extend(drivers);
+        generator.start(KERNELS);
+        return generator.program;
+    }
     let (helpers, steps) = (generator.random.usize(3..6), generator.random.usize(2..4));
     (0..helpers).for_each(|_| generator.signature());
     (0..helpers).for_each(|helper| generator.helper(helper));
@@ -34,12 +59,16 @@ pub fn generate(random: &mut Rng, observes_lifetimes: bool) -> Program {
     generator.program
 }
 
+const KERNELS: usize = 3;
+
 struct Generator<'a> {
     random: &'a mut Rng,
     program: Program,
     /// The types of variables, parameters and attributes.
     pool: Vec<Type>,
     observes_lifetimes: bool,
+    /// The integer constants made lately.
+    literals: Vec<i128>,
     routine: Routine,
     scope: Scope,
     style: Style,
@@ -76,6 +105,8 @@ enum Style {
     Reader,
     /// Its integers and loops are the point.
     Numeric,
+    /// Numeric, and uses only its own variables.
+    Kernel,
 }
 
 impl Generator<'_> {
@@ -88,7 +119,7 @@ impl Generator<'_> {
     }
 
     fn any_type(&mut self) -> Type {
-        if self.style == Style::Numeric && self.chance(60) {
+        if self.style == Style::Kernel || (self.style == Style::Numeric && self.chance(60)) {
             return Type::Integer(self.integer_type());
         }
         self.pool[self.random.usize(..self.pool.len())].clone()
@@ -105,6 +136,8 @@ impl Generator<'_> {
             let initial = Some(self.constant(&ty, 2));
             self.program.globals.push(Variable { ty, kind: Kind::Value, initial });
         }
+        let (ty, initial) = (Type::Integer(Integer::U32), Some(Expression::Integer(0)));
+        self.program.globals.push(Variable { ty, kind: Kind::Named, initial });
     }
 
     fn signature(&mut self) {
@@ -149,7 +182,7 @@ impl Generator<'_> {
         let length = self.random.usize(1..5);
         let outer = self.scope.clone();
         self.routine.body = self.statements(length, true);
-        let ending = self.ending();
+        let ending = self.ending(index);
         self.routine.body.extend(ending);
         self.scope = outer;
         if self.chance(30) {
@@ -162,11 +195,21 @@ impl Generator<'_> {
         self.program.routines[index] = std::mem::take(&mut self.routine);
     }
 
-    /// A helper looks at its parameters last, after whatever it has done to their sources.
-    fn ending(&mut self) -> Block {
+    /// A helper looks at its parameters last, after whatever it has done to their sources. It may
+    /// then call itself.
+    fn ending(&mut self, index: usize) -> Block {
         let mut ending = Vec::new();
         if matches!(self.style, Style::Anything | Style::Numeric) {
             ending.push(self.show(self.routine.parameter_count, 85));
+        }
+        if self.chance(20) {
+            let call = self.call_of(index, 1);
+            let last = match self.routine.result {
+                Some(_) => Action::Return(Some(Expression::Call(call))),
+                None => Action::Call(call),
+            };
+            let last = self.numbered(last);
+            ending.push(self.numbered(Action::Fuelled(vec![last])));
         }
         if let Some(ty) = self.routine.result.clone() {
             let value = self.expected(&ty, 2);
@@ -181,8 +224,16 @@ impl Generator<'_> {
         let variables = self.random.usize(3..7);
         self.begin(Routine::default(), helpers, variables);
         let outer = self.scope.clone();
-        let length = self.random.usize(6..12);
-        let mut body = self.statements(length, true);
+        let mut body = Vec::new();
+        for _ in 0..3 {
+            let (length, helper) = (self.random.usize(1..4), self.random.usize(..helpers));
+            body.extend(self.statements(length, true));
+            let call = self.call_of(helper, 1);
+            body.push(self.numbered(match self.program.routines[helper].result {
+                Some(_) => Action::Output(vec![Expression::Call(call)]),
+                None => Action::Call(call),
+            }));
+        }
         body.push(self.show(self.routine.variable_end, 70));
         self.scope = outer;
         let mut handler = self.block(1, true);
@@ -258,7 +309,7 @@ impl Generator<'_> {
     /// Prints some of the first locals.
     fn show(&mut self, count: usize, percent: u32) -> Statement {
         let mut values = vec![Expression::Text("show".into())];
-        for index in 0..count {
+        for index in self.scope.visible.clone().into_iter().filter(|index| *index < count) {
             let local = &self.routine.locals[index];
             let place = Place::local(index, &local.ty);
             if local.kind != Kind::NullableReference && self.chance(percent) {

@@ -21,7 +21,8 @@ impl Generator<'_> {
         if let Some(place) = self.seemingly_valid_item(ty, access) {
             return place;
         }
-        let mut starts = match self.random.u32(..10) {
+        let source = if self.style == Style::Kernel { 5 } else { self.random.u32(..10) };
+        let mut starts = match source {
             0..3 => self.scope.recent.clone(),
             3..5 => self.favourites.clone(),
             5..9 => {
@@ -35,7 +36,12 @@ impl Generator<'_> {
         };
         starts.retain(|place| usable(self, place));
         if starts.is_empty() {
-            let globals = self.program.globals.iter().enumerate();
+            let globals = self
+                .program
+                .globals
+                .iter()
+                .enumerate()
+                .filter(|(_, global)| global.kind != Kind::Named);
             starts.extend(globals.map(|(at, global)| Place::global(at, &global.ty)));
             starts.retain(|place| self.reaches(&place.ty, &suits, MAX_STEPS));
         }
@@ -62,6 +68,7 @@ impl Generator<'_> {
         let arrays: Vec<Type> =
             self.pool.iter().filter(|ty| ty.item().is_some()).cloned().collect();
         let ty = match self.scope.ordinals.last() {
+            _ if self.style == Style::Kernel => arrays[0].clone(),
             Some((walked, _)) if self.permits(walked, access) && self.random.bool() => {
                 return walked.clone();
             }
@@ -102,12 +109,9 @@ impl Generator<'_> {
 
     /// A variable of the running routine that can count.
     pub(super) fn counter(&mut self) -> Option<(usize, Integer)> {
-        let variables = self.routine.locals[..self.routine.variable_end].iter().enumerate();
-        let counters = variables.filter_map(|(index, local)| match local.ty {
-            Type::Integer(integer) if local.kind == Kind::Value => Some((index, integer)),
-            _ => None,
-        });
-        self.random.choice(counters.collect::<Vec<_>>())
+        let mut counters = self.visible_integers();
+        counters.retain(|(local, _)| self.routine.locals[*local].kind == Kind::Value);
+        self.random.choice(counters)
     }
 
     pub(super) fn permits(&self, place: &Place, access: Access) -> bool {

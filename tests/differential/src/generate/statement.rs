@@ -5,8 +5,6 @@ use super::{Generator, Style};
 use crate::integer::Integer;
 use crate::program::*;
 
-const MAX_NESTING: usize = 2;
-
 impl Generator<'_> {
     /// `Let` is left out of a block that a label ends or divides: `Goto` could not jump past it.
     pub(super) fn block(&mut self, length: usize, may_let: bool) -> Block {
@@ -21,8 +19,12 @@ impl Generator<'_> {
         let mut block = Vec::new();
         while block.len() < length {
             let id = self.next_id();
-            let nests = if self.style == Style::Numeric { 35 } else { 22 };
-            let action = if self.scope.depth < MAX_NESTING && self.chance(nests) {
+            let (nests, deepest) = match self.style {
+                Style::Kernel => (45, 3),
+                Style::Numeric => (35, 2),
+                _ => (22, 2),
+            };
+            let action = if self.scope.depth < deepest && self.chance(nests) {
                 self.section(id, &mut block)
             } else {
                 self.simple(may_let)
@@ -34,10 +36,14 @@ impl Generator<'_> {
 
     fn simple(&mut self, may_let: bool) -> Option<Action> {
         use Operator::*;
-        let prints = matches!(self.style, Style::Anything | Style::Numeric);
+        let prints = matches!(self.style, Style::Anything | Style::Numeric | Style::Kernel);
         let depth = self.pick(&[1, 1, 2, 2, 3]);
         let ty = self.any_type();
-        Some(match self.random.u32(..100) {
+        let roll = match self.style {
+            Style::Kernel => self.pick(&[20, 20, 30, 30, 30, 60, 66, 66, 66, 72, 72, 72, 95, 95]),
+            _ => self.random.u32(..100),
+        };
+        Some(match roll {
             0..10 if !self.scope.held.is_empty() => {
                 let place = self.pick(&self.scope.held.clone());
                 match self.random.bool() {
@@ -73,7 +79,7 @@ impl Generator<'_> {
             55..65 => self.library(),
             65..71 if prints => Action::Output(vec![self.typed(&ty, 1), self.integer(depth).0]),
             71..78 if may_let => {
-                let (kind, value) = match self.chance(40) {
+                let (kind, value) = match self.style != Style::Kernel && self.chance(40) {
                     true => {
                         (Kind::Reference, Expression::Reference(self.place(&ty, Access::Keep, 1)))
                     }
@@ -93,12 +99,17 @@ impl Generator<'_> {
                     Action::Point(local, Expression::Reference(self.place(&ty, Access::Keep, 1)))
                 }
             }
-            84..90 if self.observes_lifetimes => Action::Probe,
-            90..92 if self.observes_lifetimes => {
+            84..88 if self.observes_lifetimes => Action::Probe,
+            90 | 91 if self.observes_lifetimes => {
                 let weak = self.program.global(&Type::Weak(2))?;
                 Action::Set(weak, self.expected(&Type::Weak(2), 1))
             }
-            92 => Action::Fail(self.condition(1)),
+            88..91 if self.style != Style::Reader => {
+                let named =
+                    Place::global(self.program.globals.len() - 1, &Type::Integer(Integer::U32));
+                Action::Update(named, Add, Expression::Integer(self.random.i128(1..100)))
+            }
+            91 | 92 => Action::Fail(self.condition(1)),
             93.. => self.jump()?,
             _ => return None,
         })
@@ -154,7 +165,11 @@ impl Generator<'_> {
     fn section(&mut self, id: StatementId, before: &mut Block) -> Option<Action> {
         let outer = self.scope.clone();
         let length = self.random.usize(1..4);
-        let action = match self.random.u32(..100) {
+        let action = match self.random.u32(..106) {
+            100.. => self.list_walk(length, before),
+            26..32 | 74..84 if self.style == Style::Kernel => {
+                Some(Action::If(self.condition(1), self.block(length, true), Vec::new()))
+            }
             0..16 => {
                 let otherwise = self.random.usize(..3);
                 Some(Action::If(
@@ -267,6 +282,24 @@ impl Generator<'_> {
         let second = vec![self.numbered(Action::Update(counter, Operator::Add, step))];
         let halves = if self.chance(15) { [second, first] } else { [first, second] };
         Some(Action::While { enter, condition, halves })
+    }
+
+    /// Follows links with a variable, which tempts the compiler not to count it.
+    fn list_walk(&mut self, length: usize, before: &mut Block) -> Option<Action> {
+        let ty = Type::Record(2);
+        let link = self.program.shapes[2].attributes.iter().position(|part| part.ty == ty)?;
+        let mut variables = self.routine.locals[..self.routine.variable_end].iter();
+        let cursor = variables.position(|local| local.ty == ty && local.kind == Kind::Value)?;
+        let cursor = Place::local(cursor, &ty);
+        let head = self.typed(&ty, 1);
+        before.push(self.numbered(Action::Set(cursor.clone(), head)));
+        self.scope.recent = vec![cursor.clone()];
+        let first = self.body(length, false);
+        let next = Expression::Read(cursor.clone().then(Step::Attribute(link), &ty));
+        let second = vec![self.numbered(Action::Set(cursor.clone(), next))];
+        let operands = [Expression::Read(cursor), Expression::Null].into();
+        let condition = Expression::Compare(Comparison::NotEqual, operands);
+        Some(Action::While { enter: None, condition, halves: [first, second] })
     }
 
     fn range(&mut self, length: usize) -> Action {

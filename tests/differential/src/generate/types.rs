@@ -1,6 +1,6 @@
 //! The types of a program, and constants of them.
 
-use super::Generator;
+use super::{Generator, Style};
 use crate::integer::Integer;
 use crate::program::*;
 
@@ -54,6 +54,9 @@ impl Generator<'_> {
     }
 
     pub(super) fn integer_type(&mut self) -> Integer {
+        if self.style == Style::Kernel {
+            return self.pick(&self.visible_integers()).1;
+        }
         match self.pool[self.random.usize(..4)] {
             Type::Integer(integer) => integer,
             _ => unreachable!("the pool starts with four integers"),
@@ -73,6 +76,7 @@ impl Generator<'_> {
                 (edge + self.random.i128(-1..2)) * self.pick(&[1, 1, -1])
             }
         };
+        self.literals.push(ty.wrap(value));
         ty.wrap(value)
     }
 
