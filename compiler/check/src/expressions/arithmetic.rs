@@ -210,7 +210,9 @@ impl<'a> Checker<'a> {
         let [left, right] = numbers.each_ref().map(Operand::ty);
         let is_whole = |number| !self.is_float_operand(number);
         match operation {
-            Binary::Min | Binary::Max => self.shared_type(numbers),
+            Binary::Min | Binary::Max => self
+                .shared_type(numbers)
+                .filter(|&ty| !matches!(self.types.kind(ty), Type::Integer(_))),
             Binary::BitAnd | Binary::BitOr | Binary::BitXor if left == right => {
                 left.filter(|&ty| matches!(self.types.kind(ty), Type::Enum(_)))
             }
