@@ -42,8 +42,9 @@ impl Machine {
             flags.set(name, if enabled { "true" } else { "false" }).map_err(Error::bug)?;
         }
         flags.set("probestack_strategy", "inline").map_err(Error::bug)?;
-        let level = if options.optimise { "speed" } else { "none" };
-        flags.set("opt_level", level).map_err(Error::bug)?;
+        // MIR arrives optimised. Cranelift's own pass would take a quarter of the time, and moves
+        // constants and additions to where they cost registers.
+        flags.set("opt_level", "none").map_err(Error::bug)?;
 
         let isa = processor.finish(settings::Flags::new(flags)).map_err(Error::bug)?;
         Ok(Machine { isa, options: *options })
@@ -57,6 +58,7 @@ impl Machine {
         // Each of these has a register for every result. AArch64's `Tail` has too few.
         let convention = match (signature.convention, self.processor()) {
             (Convention::C, _) => self.isa.default_call_conv(),
+            (Convention::Preserving, _) => CallConv::PreserveAll,
             (Convention::Internal, Processor::X86_64) => CallConv::Tail,
             (Convention::Internal, Processor::Aarch64) => CallConv::Fast,
         };

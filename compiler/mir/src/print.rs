@@ -48,8 +48,10 @@ impl Display for Function {
         if signature.can_fail {
             write!(out, " can_fail")?;
         }
-        if signature.convention == Convention::C {
-            write!(out, " c")?;
+        match signature.convention {
+            Convention::Internal => {}
+            Convention::C => write!(out, " c")?,
+            Convention::Preserving => write!(out, " preserving")?,
         }
         if let Some(symbol) = &self.export {
             write!(out, " export {symbol}")?;

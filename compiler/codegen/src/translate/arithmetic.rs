@@ -3,6 +3,7 @@
 use cranelift_codegen::ir::condcodes::{CondCode, FloatCC, IntCC};
 use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData};
 use klc_mir::ir::{Binary, Condition, Unary, Value};
+use klc_targets::Processor;
 
 use super::Translator;
 
@@ -100,6 +101,22 @@ impl Translator<'_> {
             self.ins().icmp(code.swap_args(), y, x)
         } else {
             self.ins().icmp(code, x, y)
+        }
+    }
+
+    /// The opposite of a truth value, if a branch on that costs no more.
+    pub(super) fn opposite(&mut self, truth: ir::Value) -> Option<ir::Value> {
+        let graph = &self.builder.func.dfg;
+        match graph.value_def(truth).inst().map(|definition| graph.insts[definition]) {
+            Some(ir::InstructionData::IntCompare { cond, args: [x, y], .. }) => {
+                Some(self.ins().icmp(cond.complement(), x, y))
+            }
+            // Cranelift lacks the unordered comparisons on AArch64.
+            Some(ir::InstructionData::FloatCompare { cond, args: [x, y], .. }) => {
+                (self.machine.processor() == Processor::X86_64)
+                    .then(|| self.ins().fcmp(cond.complement(), x, y))
+            }
+            _ => Some(self.compare_with(IntCC::Equal, truth, 0)),
         }
     }
 

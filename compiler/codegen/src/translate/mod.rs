@@ -187,8 +187,12 @@ impl<'a> Translator<'a> {
             }
             Terminator::Branch(condition, if_true, if_false) => {
                 let condition = self.value(condition);
-                let (if_true, if_false) = (self.successor(if_true), self.successor(if_false));
-                self.ins().brif(condition, if_true, &[], if_false, &[]);
+                let (yes, no) = (self.successor(if_true), self.successor(if_false));
+                // Cranelift lays out the second target first, and MIR's order is the one we want.
+                match (if_true < if_false).then(|| self.opposite(condition)).flatten() {
+                    Some(opposite) => self.ins().brif(opposite, no, &[], yes, &[]),
+                    None => self.ins().brif(condition, yes, &[], no, &[]),
+                };
             }
             Terminator::Switch(ref switch) => self.switch(switch, cold),
             Terminator::Invoke { ref call, done, failed } => {

@@ -2,7 +2,7 @@
 
 use cranelift_entity::EntityRef;
 
-use super::{Block, Function};
+use super::{Block, Function, Terminator};
 
 /// The blocks that the entry reaches, and the edges between them.
 pub struct Flow {
@@ -30,6 +30,15 @@ impl Flow {
     }
 
     pub fn from_block(function: &Function, start: Block) -> Flow {
+        Flow::preferring(function, start, |_, _| false)
+    }
+
+    /// Of a branch's two targets the first comes earlier, if it can, unless `second` holds.
+    pub fn preferring(
+        function: &Function,
+        start: Block,
+        second: impl Fn(Block, Block) -> bool,
+    ) -> Flow {
         enum Step {
             Enter(Block, u32),
             Leave(Block),
@@ -50,10 +59,15 @@ impl Flow {
                     ranks[block.index()] = place;
                     found.push((block, parent));
                     steps.push(Step::Leave(block));
-                    function.blocks[block].terminator.for_each_successor(|successor| {
+                    let terminator = &function.blocks[block].terminator;
+                    terminator.for_each_successor(|successor| {
                         edges.push((successor, block));
                         steps.push(Step::Enter(successor, place));
                     });
+                    if matches!(*terminator, Terminator::Branch(_, yes, no) if second(yes, no)) {
+                        let last = steps.len() - 1;
+                        steps.swap(last - 1, last);
+                    }
                 }
             }
         }

@@ -44,7 +44,8 @@ pub enum Operation {
 
     // The expanding pass replaces these, so that code generation never sees them.
     /// A block of `size` bytes, a multiple of 8 and at least 16, or 0 if memory has run out.
-    /// `kind` is its type number. Its contents, control word included, are undefined.
+    /// `kind` is its type number. Its contents, control word included, are undefined. If a
+    /// branch on it follows at once, nothing uses the result on the side where it is 0.
     Allocate {
         size: u32,
         kind: Value,

@@ -98,6 +98,8 @@ pub enum Convention {
     #[default]
     Internal,
     C,
+    /// Changes no register, and has no results. For calls on slow paths.
+    Preserving,
 }
 
 /// A parameter or result.

@@ -17,6 +17,16 @@ impl<'a> Builder<'a> {
         Builder { function, block, position }
     }
 
+    /// Starts the body of a function that has only a signature.
+    pub fn at_new_entry(function: &'a mut Function) -> Builder<'a> {
+        let entry = function.new_block(false);
+        for index in 0..function.signature.parameters.len() {
+            let parameter = function.new_value(function.signature.parameters[index].scalar);
+            function.blocks[entry].parameters.push(parameter);
+        }
+        Builder::new(function, entry)
+    }
+
     pub fn push(&mut self, result: Option<Value>, operation: Operation) {
         let instruction = Instruction { result, operation, position: self.position };
         self.function.blocks[self.block].instructions.push(instruction);

@@ -10,14 +10,14 @@ use klc_runtime::abi::{self, Routine, State};
 use rayon::prelude::*;
 
 use super::builder::Builder;
-use super::{heat, prune, tidy};
+use super::{Options, heat, prune, tidy};
 use crate::ir::{
     Access, Address, Binary, Block, Callee, Condition, Constant, Convention, Destroyer, Function,
     FunctionId, Held, Instruction, Operation, Program, Region, Scalar, Signature, Terminator,
     Value, Values,
 };
 
-pub fn run(program: &mut Program) {
+pub fn run(program: &mut Program, options: Options) {
     let expander = Expander {
         check_memory: program.check_memory,
         counts_allocations: program.counts_allocations,
@@ -29,7 +29,7 @@ pub fn run(program: &mut Program) {
         .filter(|&(index, _)| reached.contains(FunctionId::new(index)))
         .for_each(|(_, function)| expander.function(function));
     for shared in Shared::ALL {
-        program.functions.push(shared.define());
+        program.functions.push(shared.define(options.optimise));
     }
 }
 
@@ -66,12 +66,20 @@ impl Expander {
             if !data.instructions.iter().any(expands) {
                 continue;
             }
-            let instructions = std::mem::take(&mut data.instructions);
-            let (terminator, position) = (std::mem::take(&mut data.terminator), data.position);
+            let tested = tested_allocation(function, block);
+            let data = &mut function.blocks[block];
+            let mut instructions = std::mem::take(&mut data.instructions);
+            let (mut terminator, position) = (std::mem::take(&mut data.terminator), data.position);
+            if let Some((_, found)) = tested {
+                instructions.pop();
+                terminator = Terminator::jump(found);
+            }
+            let last = instructions.len() - 1;
             let mut builder = Builder::new(function, block);
-            for instruction in instructions {
+            for (place, instruction) in instructions.into_iter().enumerate() {
                 builder.position = instruction.position;
-                self.instruction(&mut builder, instruction);
+                let failed = tested.filter(|_| place == last).map(|(failed, _)| failed);
+                self.instruction(&mut builder, instruction, failed);
             }
             builder.position = position;
             builder.end(terminator);
@@ -79,10 +87,10 @@ impl Expander {
         tidy::run(function);
     }
 
-    fn instruction(&self, builder: &mut Builder, instruction: Instruction) {
+    fn instruction(&self, builder: &mut Builder, instruction: Instruction, failed: Option<Block>) {
         match (instruction.operation, instruction.result) {
             (Operation::Allocate { size, kind }, Some(result)) => {
-                self.allocate(builder, size, kind, result);
+                self.allocate(builder, size, kind, result, failed);
             }
             (Operation::Free { block, size }, _) => self.free(builder, block, size),
             (Operation::Retain(held), _) => retain(builder, held),
@@ -98,10 +106,25 @@ impl Expander {
         listed.then(|| builder.state(offset_of!(State, free) + size as usize))
     }
 
-    fn allocate(&self, builder: &mut Builder, size: u32, kind: Value, result: Value) {
+    /// Goes to `failed`, if there is one, when memory has run out.
+    fn allocate(
+        &self,
+        builder: &mut Builder,
+        size: u32,
+        kind: Value,
+        result: Value,
+        failed: Option<Block>,
+    ) {
         let arguments = [builder.function.bits(Scalar::I64, size.into()), kind];
+        let slowly = |builder: &mut Builder, block: Value| {
+            builder.call(Callee::Routine(Routine::Allocate), &arguments, Some(block));
+            if let Some(failed) = failed {
+                let found = builder.compare_constant(Condition::NotEqual, block, 0);
+                builder.guard(found, failed);
+            }
+        };
         let Some(list) = self.free_list(builder, size) else {
-            return builder.call(Callee::Routine(Routine::Allocate), &arguments, Some(result));
+            return slowly(builder, result);
         };
         let (empty, done) = (builder.function.new_block(true), builder.new_block());
         builder.function.blocks[done].parameters.push(result);
@@ -117,7 +140,7 @@ impl Expander {
         builder.jump(done, &[first]);
         builder.block = empty;
         let block = builder.function.new_value(Scalar::I64);
-        builder.call(Callee::Routine(Routine::Allocate), &arguments, Some(block));
+        slowly(builder, block);
         builder.jump(done, &[block]);
         builder.block = done;
     }
@@ -177,7 +200,7 @@ impl Expander {
 impl Shared {
     const ALL: [Shared; 3] = [Shared::Text, Shared::Block, Shared::Array];
 
-    fn define(self) -> Function {
+    fn define(self, preserving: bool) -> Function {
         use Scalar::{I32, I64};
         let (name, scalars): (&str, &[Scalar]) = match self {
             Shared::Text => ("release.text", &[I64, I32]),
@@ -187,9 +210,11 @@ impl Shared {
         let mut function = Function::default();
         function.name = name.to_string();
         function.signature.parameters = scalars.iter().map(|&scalar| scalar.into()).collect();
-        let values: Values = scalars.iter().map(|&scalar| function.new_value(scalar)).collect();
-        let entry = function.new_block(false);
-        function.blocks[entry].parameters = values.clone();
+        if preserving {
+            function.signature.convention = Convention::Preserving;
+        }
+        let mut builder = Builder::at_new_entry(&mut function);
+        let values = builder.function.blocks[Function::ENTRY].parameters.clone();
         let signature = Box::new(Signature {
             convention: Convention::C,
             parameters: vec![I64.into(), I32.into()],
@@ -205,12 +230,27 @@ impl Shared {
                 (sequence, Some(values[2]), Callee::Indirect(values[4], signature), values[3])
             }
         };
-        let mut builder = Builder::new(&mut function, entry);
         release_inline(&mut builder, held, count, callee, second);
         builder.end(Terminator::Return(Values::new()));
         tidy::run(&mut function);
         function
     }
+}
+
+/// Where a block goes without and with memory, if it ends by testing an allocation. Only the slow
+/// path need make that test.
+fn tested_allocation(function: &Function, block: Block) -> Option<(Block, Block)> {
+    let data = &function.blocks[block];
+    let ([.., allocation, test], &Terminator::Branch(condition, found, failed)) =
+        (&data.instructions[..], &data.terminator)
+    else {
+        return None;
+    };
+    let Operation::Compare(Condition::NotEqual, tested, zero) = test.operation else { return None };
+    (matches!(allocation.operation, Operation::Allocate { .. })
+        && (allocation.result, test.result) == (Some(tested), Some(condition))
+        && function.known_bits(zero) == Some(0))
+    .then_some((failed, found))
 }
 
 fn link(block: Value) -> Access {

@@ -1,7 +1,6 @@
-//! Moves loads out of loops that cannot change what they read, where loading early is safe.
+//! Moves out of loops the loads and operations that give the same result in every round.
 //!
-//! Cranelift moves pure operations itself. Loads that are safe only once a check has passed are
-//! left to peeling.
+//! Loads that are safe only once a check has passed are left to peeling.
 
 use cranelift_entity::SecondaryMap;
 
@@ -13,8 +12,10 @@ use crate::ir::{Access, Address, Block, Constant, Function, Operation, Scalar, T
 
 /// Further out, a load saves little and holds a register for long.
 const MOST_LOOPS: usize = 2;
+/// Only so many are looked at, to guess whether every round runs a block.
+const MOST_LATCHES: usize = 8;
 
-pub fn run(function: &mut Function, context: &Context) -> bool {
+pub fn loads(function: &mut Function, context: &Context) -> bool {
     let shape = Shape::new(function);
     let origins = Origins::new(function, &shape.flow.order, context);
     let doomed = heat::doomed_blocks(function, &shape.flow);
@@ -51,6 +52,42 @@ pub fn run(function: &mut Function, context: &Context) -> bool {
         function.blocks[block].instructions = instructions;
     }
     changed
+}
+
+/// Moves pure operations. It comes after simplification, which learns more of an operation where
+/// it stands behind its checks.
+pub fn operations(function: &mut Function) {
+    let shape = Shape::new(function);
+    let hot = heat::hot_blocks(function, &shape.flow);
+    let mut homes = homes(function);
+    for &block in shape.flow.order.iter().filter(|&&it| hot.contains(it)) {
+        let Some(inner) = shape.home(block) else { continue };
+        let Some(before) = preheader(function, &shape, inner) else { continue };
+        let mut latches = shape.latches(shape.loops[inner].header).take(MOST_LATCHES);
+        let always = latches.all(|latch| shape.dominators.dominates(block, latch));
+        let mut instructions = std::mem::take(&mut function.blocks[block].instructions);
+        instructions.retain(|instruction| {
+            // A comparison is part of its branch, and cheap work is not worth a register unless
+            // every round does it.
+            let mut moves = match instruction.operation {
+                Operation::Binary(binary, _, divisor) if binary.divides() => function
+                    .known_bits(divisor)
+                    .is_some_and(|it| function.scalar(divisor).signed(it) > 0),
+                Operation::Binary(binary, ..) => always || binary.is_float(),
+                Operation::Unary(..) | Operation::Select(..) => always,
+                _ => false,
+            };
+            instruction.operation.for_each_operand(|value| {
+                moves &= !homes[value].is_some_and(|home| shape.contains(inner, home));
+            });
+            if let (true, Some(result)) = (moves, instruction.result) {
+                function.blocks[before].instructions.push(instruction.clone());
+                homes[result] = Some(before);
+            }
+            !moves
+        });
+        function.blocks[block].instructions = instructions;
+    }
 }
 
 /// The block that defines each value.

@@ -8,6 +8,7 @@ mod builder;
 mod call_graph;
 mod copy;
 mod dead;
+mod divide;
 mod duplicate;
 mod effects;
 mod expand;
@@ -15,6 +16,7 @@ mod failure;
 mod heat;
 mod hoist;
 mod inline;
+mod layout;
 mod loops;
 mod optimise;
 mod origins;
@@ -24,7 +26,9 @@ mod prune;
 mod replace;
 mod rotate;
 mod select;
+mod shelter;
 mod simplify;
+mod sink;
 mod stack;
 mod tail;
 mod thread;
@@ -85,8 +89,12 @@ pub fn run(program: &mut Program, options: Options) {
     program.functions = functions;
 
     stack::insert_checks(&mut program.functions, units);
-    expand::run(program);
+    expand::run(program, options);
+    if options.optimise {
+        shelter::run(program);
+    }
     prune::run(program);
+    program.functions.values_mut().into_slice().par_iter_mut().for_each(layout::run);
     options.check("the passes", || verify::verify(program));
 }
 

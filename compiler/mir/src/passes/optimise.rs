@@ -2,10 +2,11 @@
 
 use super::call_graph::{Group, callees_of};
 use super::effects::Effects;
+use super::loops::Shape;
 use super::simplify::Trends;
 use super::{
-    Context, Unit, copy, dead, heat, hoist, inline, loops, peel, promote, rotate, select, simplify,
-    tail, thread, tidy,
+    Context, Unit, copy, dead, divide, heat, hoist, inline, loops, peel, promote, rotate, select,
+    simplify, sink, tail, thread, tidy,
 };
 use crate::ir::{Flow, Function, FunctionId};
 use crate::verify;
@@ -57,25 +58,17 @@ pub fn conclude(id: FunctionId, unit: &mut Unit, group: &Group, context: &Contex
     unit.effects = Some(Effects::of_function(function, context));
 }
 
-/// Reshapes loops, once no caller can take a copy of them.
+/// What would only hinder a caller that took a copy of the function.
 pub fn late(function: &mut Function, context: &Context) {
-    if !loops::has_cycle(function) {
-        return;
-    }
     let mut pipeline = Pipeline::new(function, context);
-    let hoisted = hoist::run(pipeline.function, context);
-    let peeled = peel::run(pipeline.function, context);
-    pipeline.check("hoisting and peeling");
-    if peeled {
-        pipeline.promote();
+    if loops::has_cycle(pipeline.function) {
+        pipeline.reshape_loops();
     }
-    if hoisted || peeled {
-        pipeline.settle();
-    }
-    if rotate::run(pipeline.function) {
-        promote::run(pipeline.function);
-        pipeline.clean("rotation");
-    }
+    heat::mark(pipeline.function);
+    divide::run(pipeline.function);
+    let shape = Shape::new(pipeline.function);
+    sink::run(pipeline.function, &shape);
+    pipeline.check("sinking");
 }
 
 struct Pipeline<'a> {
@@ -107,6 +100,23 @@ impl<'a> Pipeline<'a> {
             if !(again || outcome.changed) {
                 break;
             }
+        }
+    }
+
+    fn reshape_loops(&mut self) {
+        let hoisted = hoist::loads(self.function, self.context);
+        let peeled = peel::run(self.function, self.context);
+        self.check("hoisting and peeling");
+        if peeled {
+            self.promote();
+        }
+        if hoisted || peeled {
+            self.settle();
+        }
+        hoist::operations(self.function);
+        if rotate::run(self.function) {
+            promote::run(self.function);
+            self.clean("rotation");
         }
     }
 

@@ -8,7 +8,11 @@ use crate::ir::{Block, Flow, Function, Terminator};
 
 pub fn run(function: &mut Function) {
     skip_empty_blocks(function);
-    let flow = Flow::new(function);
+    renumber(function, &Flow::new(function));
+}
+
+/// Puts the blocks in the flow's order, joining those that it can.
+pub fn renumber(function: &mut Function, flow: &Flow) {
     let mut replacements = Replacements::default();
     let mut numbers: Vec<Option<Block>> = vec![None; function.blocks.len()];
     let mut joined = vec![false; function.blocks.len()];
