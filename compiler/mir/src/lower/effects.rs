@@ -5,7 +5,7 @@ use std::ops::{BitOr, BitOrAssign};
 
 use cranelift_entity::{EntityRef, SecondaryMap};
 use klc_check::typed::{
-    Argument, Body, Call, Callee, Expression, ExpressionKind, FunctionId, LocalId, Place,
+    Argument, Body, Call, Callee, Expression, ExpressionKind, FunctionId, LocalId, Measure, Place,
     PlaceKind, Program, Statement, StatementKind, Type, Visitor,
 };
 
@@ -266,6 +266,12 @@ impl<'a> Visitor<'a> for EffectWalk<'a> {
     fn expression(&mut self, expression: &'a Expression) {
         if let ExpressionKind::Call(call) = &expression.kind {
             self.invokee(call);
+        }
+        // A text gets bytes of its own when their address is taken.
+        if let ExpressionKind::Measure(Measure::Data, value) = &expression.kind
+            && let ExpressionKind::Read(place) = &value.kind
+        {
+            return self.written(place);
         }
         self.walk_expression(expression);
     }

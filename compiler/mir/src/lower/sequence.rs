@@ -1,10 +1,13 @@
 //! Texts and arrays, of every storage method.
 
-use klc_check::typed::{Encoding, Expression, Integer, Measure, Storage, Type, TypeId};
+use klc_check::typed::{
+    Encoding, Expression, ExpressionKind, Integer, Measure, Storage, Type, TypeId,
+};
 use klc_runtime::abi::{self, Routine};
 use smallvec::smallvec;
 
 use super::builder::{Builder, Pointer, one};
+use super::effects::Domain;
 use super::operand::{Claim, Form, Memory, Operand, Ownership};
 use super::shape::Part;
 use super::site::Fault;
@@ -244,11 +247,26 @@ impl<'p> Builder<'_, 'p> {
     }
 
     pub fn measure(&mut self, measure: Measure, value: &'p Expression) -> Value {
-        if let klc_check::typed::ExpressionKind::Read(place) = &value.kind {
+        if let ExpressionKind::Read(place) = &value.kind {
             let location = self.locate(place);
             if measure == Measure::MaxCount && self.has_unknown_storage(&location) {
                 let header = self.resolve(location.memory.pointer);
                 return self.routine(Routine::MaxCount, &[header])[0];
+            }
+            let is_plain_text = matches!(
+                self.types.kind(location.ty),
+                Type::Text(_, Storage::Plain | Storage::Appended)
+            );
+            let read_only = matches!(self.types.exact(place.ty), Type::ReadOnly(_));
+            if measure == Measure::Data
+                && is_plain_text
+                && !read_only
+                && location.domain != Domain::Temporary
+            {
+                // The bytes may be written through the pointer, so they must be this text's own.
+                let count = self.sequence_at(location.ty, location.memory).count;
+                let count = self.widen(count);
+                self.reserve(location.memory, None, count);
             }
             let items = self.sequence_at(location.ty, location.memory);
             return self.measure_of(measure, location.ty, items);
