@@ -56,3 +56,6 @@ pub const MODULES: &[Module] = &[
 pub fn find(name: &str) -> Option<&'static Module> {
     MODULES.iter().find(|module| module.name == name || module.top_level.contains(&name))
 }
+
+/// The one record whose destruction does more than free memory.
+pub const CLOSED_WHEN_DESTROYED: &str = "TFile";

@@ -45,6 +45,19 @@ pub trait Visitor<'a> {
         }
     }
 
+    fn loop_head(&mut self, head: &'a Loop) {
+        match head {
+            Loop::Forever => {}
+            Loop::While(value) | Loop::Count(value) | Loop::Characters(_, value) => {
+                self.expression(value);
+            }
+            Loop::Range { start, end, step, .. } => {
+                [start, end].into_iter().chain(step).for_each(|part| self.expression(part));
+            }
+            Loop::Items(_, place) => self.place(place),
+        }
+    }
+
     fn walk_statement(&mut self, statement: &'a Statement) {
         match &statement.kind {
             StatementKind::Assign(place, value) => {
@@ -72,16 +85,7 @@ pub trait Visitor<'a> {
                 self.block(otherwise);
             }
             StatementKind::Loop(head, block) => {
-                match &**head {
-                    Loop::Forever => {}
-                    Loop::While(value) | Loop::Count(value) | Loop::Characters(_, value) => {
-                        self.expression(value);
-                    }
-                    Loop::Range { start, end, step, .. } => {
-                        [start, end].into_iter().chain(step).for_each(|part| self.expression(part));
-                    }
-                    Loop::Items(_, place) => self.place(place),
-                }
+                self.loop_head(head);
                 self.block(block);
             }
             StatementKind::Switch(switch) => {

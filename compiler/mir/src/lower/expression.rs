@@ -1,7 +1,8 @@
 //! Expressions, as values and as conditions.
 
 use klc_check::typed::{
-    self, BindingId, Constant, Expression, ExpressionKind, Mapping, TypeId, Unary, Visitor,
+    self, BindingId, Constant, Expression, ExpressionKind, Mapping, PlaceKind, TypeId, Unary,
+    Visitor,
 };
 
 use super::builder::Builder;
@@ -32,7 +33,12 @@ impl<'p> Builder<'_, 'p> {
         let value = match &expression.kind {
             ExpressionKind::Constant(constant) => return self.constant(ty, constant),
             ExpressionKind::Read(place) => {
-                let operand = self.read(place);
+                let mut operand = self.read(place);
+                if let PlaceKind::Local(local) = place.kind
+                    && self.frame.last_uses.contains(&std::ptr::from_ref(expression))
+                {
+                    operand.claim = Claim::Spare(operand.watch(), ty, self.local_memory(local));
+                }
                 self.span = span;
                 return Operand { ty, ..operand };
             }

@@ -16,6 +16,7 @@ use super::builder::Builder;
 use super::convention::{Channel, Convention, Inward, Outward};
 use super::cursor::cursors;
 use super::effects::Effects;
+use super::last_use::last_uses;
 use super::operand::{Claim, Form, Memory, Operand};
 use super::place::Location;
 use super::section::Response;
@@ -33,6 +34,8 @@ pub struct Frame<'p> {
     memories: SecondaryMap<LocalId, Option<Memory>>,
     /// The locals that hold their values only as long as others do.
     pub cursors: FxHashSet<LocalId>,
+    /// The reads that may move their local's value.
+    pub last_uses: FxHashSet<*const Expression>,
     /// The scoped locals that are kept until the command ends, because a reference may outlive
     /// their section.
     outliving: FxHashSet<LocalId>,
@@ -149,6 +152,7 @@ impl<'a, 'p> Builder<'a, 'p> {
         let code = if let Body::Code(code) = &source.body { Some(&**code) } else { None };
         if let Some(code) = code {
             self.frame.cursors = cursors(self, source, code);
+            self.frame.last_uses = last_uses(self, source, code);
             self.frame.has_finally = matches!(code.section, Some(Section::Finally(_)));
         }
         self.enter_scope();
@@ -222,25 +226,25 @@ impl<'a, 'p> Builder<'a, 'p> {
                 && !usage.is_item_name(local)
                 && self.shapes.is_stack_only(source.locals[local].ty)
         };
-        let (mut outer_reference, mut outliving) = (None, Vec::new());
-        for (local, declared) in
-            source.locals.iter().filter(|(local, _)| usage.locals[*local].stored || stores(*local))
-        {
-            if declared.scoped
+        let locals = || source.locals.iter().map(|(local, declared)| (local, declared.scoped));
+        let referred_to = |&(local, scoped): &(LocalId, bool)| {
+            scoped
                 && usage.locals[local].stored
-                && !self.shapes.of(declared.ty).bitwise()
-            {
-                let any_variable = || {
-                    source.locals.iter().any(|(local, declared)| !declared.scoped && stores(local))
-                };
-                if *outer_reference.get_or_insert_with(any_variable) {
-                    outliving.push(local);
-                }
-            }
-            if stores(local) {
-                outer_reference = Some(true);
-            }
+                && !self.shapes.of(source.locals[local].ty).bitwise()
+        };
+        let candidates: Vec<LocalId> =
+            locals().filter(referred_to).map(|(local, _)| local).collect();
+        if candidates.is_empty() {
+            return;
         }
+        // A reference can outlast a name if it is declared before it, or is itself kept.
+        let lasts_from = |(local, scoped): (LocalId, bool)| {
+            (scoped && !usage.locals[local].stored).then_some(local)
+        };
+        let Some(first) = locals().filter(|&(local, _)| stores(local)).map(lasts_from).min() else {
+            return;
+        };
+        let outliving = candidates.into_iter().filter(|&local| first < Some(local));
         for local in outliving {
             let (ty, memory) = (source.locals[local].ty, self.local_memory(local));
             self.write_default(ty, memory);

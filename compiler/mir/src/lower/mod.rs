@@ -22,6 +22,7 @@ mod frame;
 mod hash;
 mod helper;
 mod intrinsic;
+mod last_use;
 mod loops;
 mod operand;
 mod place;

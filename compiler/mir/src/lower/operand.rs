@@ -34,6 +34,8 @@ pub enum Claim {
     Owned(Owned),
     /// Someone else's, and good until code with these effects runs.
     Borrowed(Effects),
+    /// Borrowed from a local, of this type, that has no more use for it: it may be moved out.
+    Spare(Effects, TypeId, Memory),
     /// A borrowed text that may be in inline storage, which cannot be shared.
     Loose(Effects),
 }
@@ -82,7 +84,7 @@ impl Operand {
 
     pub fn watch(&self) -> Effects {
         match self.claim {
-            Claim::Borrowed(watch) | Claim::Loose(watch) => watch,
+            Claim::Borrowed(watch) | Claim::Loose(watch) | Claim::Spare(watch, ..) => watch,
             _ => Effects::NONE,
         }
     }
@@ -96,8 +98,10 @@ impl Operand {
 
     /// The same value, left with its present owner.
     pub fn borrowed(&self) -> Operand {
-        let claim =
-            if self.owned().is_some() { Claim::Borrowed(Effects::NONE) } else { self.claim };
+        let claim = match self.claim {
+            Claim::Owned(_) | Claim::Spare(..) => Claim::Borrowed(self.watch()),
+            claim => claim,
+        };
         Operand { claim, ..self.clone() }
     }
 }
@@ -182,6 +186,10 @@ impl Builder<'_, '_> {
     pub fn own(&mut self, operand: Operand) -> Operand {
         let form = match (&operand.form, operand.claim) {
             (_, Claim::Free | Claim::Owned(_)) | (Form::Default, _) => return operand,
+            (form, Claim::Spare(_, ty, local)) => {
+                self.clear(ty, local);
+                form.clone()
+            }
             (Form::Leaves(header), Claim::Loose(_)) => {
                 let copy = self.slot(abi::HEADER_SIZE, 8);
                 self.try_routine(Routine::CopyText, &[copy.base, header[0], header[1], header[2]]);

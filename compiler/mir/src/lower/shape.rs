@@ -77,6 +77,11 @@ pub enum Referent {
 /// A set of types, hashed to bits. Two places can overlap only if their masks do.
 pub type TypeMask = u64;
 
+/// Record references share so many bits, and so do the headers of arrays.
+const HASHED_BITS: usize = 26;
+const FIRST_RECORD_BIT: usize = 12;
+const FIRST_ARRAY_BIT: usize = FIRST_RECORD_BIT + HASHED_BITS;
+
 /// The leaves of a local reference; only a `Ref TAny` has the third.
 pub const REF_ADDRESS: usize = 0;
 pub const REF_HOLDER: usize = 1;
@@ -204,11 +209,17 @@ impl<'p> Shapes<'p> {
         mask
     }
 
+    pub fn may_hold_records(&self, ty: TypeId) -> bool {
+        self.mask(ty) & (((1 << HASHED_BITS) - 1) << FIRST_RECORD_BIT) != 0
+    }
+
     /// The bit of the value itself: for an array, of its header and not of its items.
     pub fn own_mask(&self, ty: TypeId) -> TypeMask {
         let bit = match (self.referent(ty), self.types.kind(ty)) {
-            (Some(Referent::Record(record)), _) => 12 + record.index() % 26,
-            (_, Type::Array(item, _)) => 38 + self.item_key(item).index() % 26,
+            (Some(Referent::Record(record)), _) => FIRST_RECORD_BIT + record.index() % HASHED_BITS,
+            (_, Type::Array(item, _)) => {
+                FIRST_ARRAY_BIT + self.item_key(item).index() % HASHED_BITS
+            }
             (_, Type::Text(..)) => 6,
             (Some(_), _) | (_, Type::Weak(_) | Type::Ptr(_)) => 7,
             (_, Type::Nullable(_)) => 8,

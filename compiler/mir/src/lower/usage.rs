@@ -2,7 +2,7 @@
 
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use klc_check::typed::{
-    Argument, Body, Call, Callee, Code, Constant, Conversion, Direction, Expression,
+    Argument, Body, Call, Callee, Code, Constant, Conversion, Direction, Entry, Expression,
     ExpressionKind, Function, FunctionId, GlobalId, Intrinsic, LocalId, Loop, Measure, Place,
     PlaceKind, Program, Section, Statement, StatementKind, Storage, Type, TypeId, Types, Visitor,
 };
@@ -19,6 +19,8 @@ pub struct ProgramUsage {
     pub named_references: Vec<GlobalId>,
     pub counts_records: bool,
     pub counts_allocations: bool,
+    /// The program can tell when a record is destroyed.
+    pub observes_destruction: bool,
     /// Whether a reference to a plain text, or array, may lead to another storage method.
     pub text_storage: bool,
     pub array_storage: bool,
@@ -68,6 +70,11 @@ impl ProgramUsage {
         for (_, kind) in program.types.iter() {
             match kind {
                 Type::Text(_, storage) => whole.text_storage |= storage != Storage::Plain,
+                Type::Weak(_) => whole.observes_destruction = true,
+                Type::Record(id) => {
+                    whole.observes_destruction |=
+                        program.types.aggregates[id].name == klc_stdlib::CLOSED_WHEN_DESTROYED;
+                }
                 Type::Array(_, storage) => whole.array_storage |= storage != Storage::Plain,
                 _ => {}
             }
@@ -89,6 +96,8 @@ impl ProgramUsage {
             let usage = scan.usage;
             whole.functions.push(usage);
         }
+        // So can another object, by a weak reference.
+        whole.observes_destruction |= whole.counts_records || matches!(program.entry, Entry::None);
         whole
     }
 
