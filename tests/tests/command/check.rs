@@ -80,14 +80,14 @@ fn each_warning_says_how_to_silence_it() {
 #[test]
 fn newcomers_are_shown_the_kl_way() {
     let habits = [
-        ("MCLI.output 1;", "MCLI.Output"),
-        ("mcli.Output 1;", "MCLI"),
+        ("MCLI.output 1;", "`Output`"),
+        ("mcli.Output 1;", "`MCLI`"),
         ("var count, uint; Count = 1;", "`count`"),
-        ("var n, int;", "sint"),
+        ("var n, int;", "`sint`"),
         ("MCLI.Output Max(1, 2);", "Max["),
         ("Pair(1, 2);", "brackets"),
         ("var n, uint; if (n = 1); eif;", "=="),
-        ("end;", "ecmd"),
+        ("end;", "`ecmd"),
     ];
     for (habit, advice) in habits {
         let source = format!("cmd Main; {habit} ecmd; cmd Pair; prm _a, uint; prm _b, uint; ecmd;");
