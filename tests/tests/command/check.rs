@@ -84,7 +84,7 @@ fn newcomers_are_shown_the_kl_way() {
         ("mcli.Output 1;", "`MCLI`"),
         ("var count, uint; Count = 1;", "`count`"),
         ("var n, int;", "`sint`"),
-        ("MCLI.Output Max(1, 2);", "Max["),
+        ("MCLI.Output Max(1, 2);", "square brackets"),
         ("Pair(1, 2);", "brackets"),
         ("var n, uint; if (n = 1); eif;", "=="),
         ("end;", "`ecmd"),
