@@ -160,7 +160,9 @@ impl<'a> Lexer<'a> {
         };
         self.offset = end;
         let inside = &self.text[start + 1..end];
-        if braced && (inside.contains([';', '\n', '\r']) || inside.trim_start() == "}") {
+        if braced
+            && (inside.contains([';', '=', '"', '.', '\n', '\r']) || inside.trim_start() == "}")
+        {
             Gap::Block
         } else {
             Gap::Space

@@ -90,8 +90,8 @@ impl Parser<'_> {
     pub(super) fn missing_operand(&mut self) -> Failed {
         let (token, next) = (self.token(), self.ahead(1));
         let span = self.span(token);
-        let after_command = self.position > self.line_start
-            && matches!(self.tokens[self.position - 1].kind, TokenKind::Name(..));
+        let previous = self.tokens[self.line_start..self.position].last().map(|token| token.kind);
+        let after_command = matches!(previous, Some(TokenKind::Name(..)));
         match token.kind {
             TokenKind::Operator(Operator::Sub) if next.kind.starts_operand() => {
                 let diagnostic = Diagnostic::new(Code::UnaryMinus, span, "KL has no unary minus");
@@ -116,6 +116,10 @@ impl Parser<'_> {
                 "square brackets only follow a name or an operand",
                 "a list of values is written in round brackets: `(1, 2, 3)`",
             ),
+            TokenKind::Operator(_) if self.position == self.line_start + 1 => self.expected(
+                "a value",
+                "a line does something: write `place = value;`, or `Command parameters;`",
+            ),
             TokenKind::Operator(Operator::BitAnd) => {
                 self.expected("a value", "a reference is made with `@place`")
             }
@@ -124,11 +128,15 @@ impl Parser<'_> {
             }
             TokenKind::Colon if after_command => self.foreign(
                 "a colon cannot follow a command's name",
-                "a label is written `loc name;`",
+                "end the command with `;`; a label is written `loc name;`",
             ),
-            _ if self.position > 0 && self.tokens[self.position - 1].kind == TokenKind::Comma => {
+            _ if previous == Some(TokenKind::Comma) => {
                 self.expected("a value", "add one, or remove the comma")
             }
+            _ if previous == Some(TokenKind::Operator(Operator::Greater)) => self.expected(
+                "a value",
+                "add one; a type's parameters go in square brackets, as in `TArray[uint]`",
+            ),
             _ => self.expected("a value", "write a name, a number, a text or a bracket here"),
         }
     }
@@ -211,6 +219,10 @@ impl Parser<'_> {
                     ",",
                 )
             }
+            (TokenKind::Assign(None), None) if after_first_word => self.foreign(
+                "a declaration starts with `var` or `let`",
+                &format!("write `let {name}, value;`, or `var {name}, type, value;`"),
+            ),
             _ => self.unexpected_after_operand("`,` or `;`"),
         }
     }
@@ -242,6 +254,9 @@ impl Parser<'_> {
                 self.expected(wanted, "this bracket closes nothing: remove it")
             }
             _ => match written.as_str() {
+                _ if self.excerpt(previous.start, previous.end) == "not" => {
+                    self.foreign("KL has no `not`", "write `Not x` or `!x`")
+                }
                 "and" => self.replace("KL has no `and`", "write `&&`", "&&"),
                 "or" => self.replace("KL has no `or`", "write `||`", "||"),
                 "then" | "do" => {

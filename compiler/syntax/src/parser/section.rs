@@ -152,12 +152,10 @@ impl Parser<'_> {
         self.sections.last_ending = line.span;
         let opening = self.excerpt(line.word.start, line.word.end);
         let ending = self.ending_in_style(&line);
-        let message = format!("this `{opening}` has no `{ending}`");
+        let cause = if starts_with_block { ": braces make a comment, not a block" } else { "" };
+        let message = format!("this `{opening}` has no `{ending}`{cause}");
         let mut diagnostic = Diagnostic::new(Code::UnclosedSection, line.word, message)
             .with_help(format!("end the section with `{ending};`"));
-        if starts_with_block {
-            diagnostic = diagnostic.with_note("braces make a comment in KL, not a block");
-        }
         let mut correction = None;
         if let Some(intruder) = intruder {
             diagnostic =
