@@ -32,7 +32,7 @@ pub struct Attribute {
 pub enum Type {
     Integer(Integer),
     Bool,
-    Text,
+    Text(Storage),
     Array(Box<Type>, Storage),
     Tuple(usize),
     /// A `Nullable` tuple.
@@ -58,6 +58,15 @@ pub struct Variable {
     pub ty: Type,
     pub kind: Kind,
     pub initial: Option<Expression>,
+    pub carrier: Carrier,
+}
+
+/// What a local reference is kept in. It means the same in each, but is compiled differently.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Carrier {
+    Nothing,
+    Tuple,
+    Array,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -294,10 +303,9 @@ impl Program {
         match ty {
             Type::Integer(_) => Expression::Integer(1),
             Type::Bool => Expression::Bool(false),
-            Type::Text => Expression::Text(String::new()),
+            Type::Text(storage) => Expression::Text("x".repeat(storage.least())),
             Type::Array(item, storage) => {
-                let count = if let Storage::Constant(count) = storage { *count } else { 0 };
-                Expression::Items((**item).clone(), vec![self.simplest(item); count])
+                Expression::Items((**item).clone(), vec![self.simplest(item); storage.least()])
             }
             Type::Tuple(shape) | Type::Sure(shape) => Expression::Build(*shape, Vec::new()),
             Type::Maybe(_) | Type::Record(_) | Type::Weak(_) => Expression::Null,
@@ -310,6 +318,8 @@ impl Program {
 }
 
 impl Type {
+    pub const TEXT: Type = Type::Text(Storage::Plain);
+
     /// The shape whose attributes a dot reaches.
     pub fn shape(&self) -> Option<usize> {
         match *self {
@@ -326,7 +336,29 @@ impl Type {
 
     /// The type without its storage method.
     pub fn plain(&self) -> Type {
-        self.item().map_or(self.clone(), |item| Type::Array(item.clone().into(), Storage::Plain))
+        match self {
+            Type::Text(_) => Type::TEXT,
+            Type::Array(item, _) => Type::Array(item.clone(), Storage::Plain),
+            _ => self.clone(),
+        }
+    }
+
+    /// Whether it is a text or an array.
+    pub fn is_sequence(&self) -> bool {
+        matches!(self, Type::Text(_) | Type::Array(..))
+    }
+}
+
+impl Variable {
+    pub fn new(ty: Type, kind: Kind, initial: Option<Expression>) -> Variable {
+        Variable { ty, kind, initial, carrier: Carrier::Nothing }
+    }
+}
+
+impl Storage {
+    /// The size of the default.
+    pub fn least(self) -> usize {
+        if let Storage::Constant(count) = self { count } else { 0 }
     }
 }
 

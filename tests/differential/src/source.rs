@@ -5,10 +5,10 @@ use crate::program::*;
 
 /// One file that runs the cases in turn.
 pub fn file(cases: &[Case]) -> String {
-    let mut text = String::new();
+    let mut text = String::from("tuple TCarrier;\n\ttprm T;\n\tatr at, T;\netuple;\n");
     let mut main = String::from("cmd Main;\n");
     for Case { seed, program, .. } in cases {
-        let mut writer = Writer { program, text: &mut text, depth: 0 };
+        let mut writer = Writer { program, locals: &[], text: &mut text, depth: 0 };
         writer.module(&format!("P{seed}"));
         let start = program.routines.len() - 1;
         main += &format!("\tMCLI.Output \"{}\";\n\tP{seed}.Do{start};\n", heading(*seed));
@@ -23,6 +23,8 @@ pub fn heading(seed: u64) -> String {
 
 struct Writer<'a> {
     program: &'a Program,
+    /// Those of the routine being written.
+    locals: &'a [Variable],
     text: &'a mut String,
     depth: usize,
 }
@@ -78,7 +80,12 @@ impl Writer<'_> {
         });
     }
 
-    fn variable(&mut self, word: &str, root: Root, Variable { ty, kind, initial }: &Variable) {
+    fn variable(
+        &mut self,
+        word: &str,
+        root: Root,
+        Variable { ty, kind, initial, carrier }: &Variable,
+    ) {
         let ty = type_name(ty);
         let ty = match kind {
             Kind::Value | Kind::Counter | Kind::Named => ty,
@@ -88,12 +95,21 @@ impl Writer<'_> {
             Kind::Out => format!("Out {ty}"),
             Kind::InOut => format!("InOut {ty}"),
         };
-        let initial = initial.iter().map(|value| format!(", {}", self.value(value)));
+        let ty = match carrier {
+            Carrier::Nothing => ty,
+            Carrier::Tuple => format!("TCarrier[{ty}]"),
+            Carrier::Array => format!("TArray[{ty}]"),
+        };
+        let initial = initial.iter().map(|value| match carrier {
+            Carrier::Nothing => format!(", {}", self.value(value)),
+            _ => format!(", ({})", self.value(value)),
+        });
         self.line(format!("{word} {}, {ty}{}", name(root), initial.collect::<String>()));
     }
 
     fn routine(&mut self, index: usize) {
         let routine = &self.program.routines[index];
+        self.locals = &routine.locals;
         let (opening, closing) = match &routine.result {
             Some(result) => (format!("func Do{index}, {}", type_name(result)), "efunc"),
             None => (format!("cmd Do{index}"), "ecmd"),
@@ -134,7 +150,9 @@ impl Writer<'_> {
             Action::Update(place, operator, value) => {
                 format!("{} {}= {}", self.place(place), symbol(*operator), self.value(value))
             }
-            Action::Point(local, target) => format!("set v{local}, {}", self.value(target)),
+            Action::Point(local, target) => {
+                format!("set {}, {}", self.root(Root::Local(*local)), self.value(target))
+            }
             Action::Let(local, value @ Expression::Reference(_)) => {
                 format!("let v{local}, {}", self.value(value))
             }
@@ -211,7 +229,7 @@ impl Writer<'_> {
             Action::Each(name, place, body) => {
                 let opening = format!("foreach v{name}, {}", self.place(place));
                 return self.section(opening, "eforeach", |writer| {
-                    if place.ty == Type::Text {
+                    if place.ty.plain() == Type::TEXT {
                         writer.line(format!("MCLI.Write v{name}"));
                     }
                     writer.block(routine, body);
@@ -240,7 +258,9 @@ impl Writer<'_> {
     fn call(&self, call: &Call, open: &str, close: &str) -> String {
         let named = !call.arguments.is_sorted_by_key(|(parameter, _)| *parameter);
         let arguments = call.arguments.iter().map(|(parameter, value)| {
+            let carrier = self.program.routines[call.routine].locals[*parameter].carrier;
             let value = match value {
+                _ if carrier != Carrier::Nothing => format!("({})", self.value(value)),
                 Expression::Reference(place) => self.place(place),
                 _ => self.value(value),
             };
@@ -252,8 +272,13 @@ impl Writer<'_> {
         if arguments.is_empty() { callee } else { format!("{callee}{open}{arguments}{close}") }
     }
 
+    fn root(&self, root: Root) -> String {
+        let Root::Local(index) = root else { return name(root) };
+        name(root) + ["", ".at", "[0]"][self.locals[index].carrier as usize]
+    }
+
     fn place(&self, place: &Place) -> String {
-        place.steps.iter().fold(name(place.root), |text, step| match step {
+        place.steps.iter().fold(self.root(place.root), |text, step| match step {
             Step::Attribute(index) => format!("{text}.a{index}"),
             Step::Item(ordinal) => format!("{text}[{}]", self.value(ordinal)),
         })
@@ -300,7 +325,7 @@ impl Writer<'_> {
             Expression::Reference(place) => format!("@{}", self.place(place)),
             Expression::Byte(place, at) => format!("{}[{}]", self.place(place), self.value(at)),
             Expression::Count(place) => {
-                let function = if place.ty == Type::Text { "GetSize" } else { "GetCount" };
+                let function = if place.ty.plain() == Type::TEXT { "GetSize" } else { "GetCount" };
                 format!("{function}[{}]", self.place(place))
             }
             Expression::Arithmetic { operator, wrapping, operands } => {
@@ -351,20 +376,21 @@ fn type_name(ty: &Type) -> String {
     match ty {
         Type::Integer(integer) => integer.to_string(),
         Type::Bool => "bool".into(),
-        Type::Text => "TText".into(),
-        Type::Array(item, storage) => {
-            let item = type_name(item);
-            match storage {
-                Storage::Plain => format!("TArray[{item}]"),
-                Storage::Constant(count) => format!("TArrayCS[{item}, {count}]"),
-                Storage::Preallocated(count) => format!("TArrayPA[{item}, {count}]"),
-                Storage::Appended => format!("Appended[TArray[{item}]]"),
-            }
-        }
+        Type::Text(storage) => stored("TText".into(), *storage),
+        Type::Array(item, storage) => stored(format!("TArray[{}]", type_name(item)), *storage),
         Type::Tuple(shape) => format!("T{shape}"),
         Type::Maybe(shape) => format!("Nullable T{shape}"),
         Type::Record(shape) => format!("RefN T{shape}"),
         Type::Sure(shape) => format!("Ref T{shape}"),
         Type::Weak(shape) => format!("WeakRef T{shape}"),
+    }
+}
+
+fn stored(plain: String, storage: Storage) -> String {
+    match storage {
+        Storage::Plain => plain,
+        Storage::Constant(count) => format!("ConstantSize[{plain}, {count}]"),
+        Storage::Preallocated(count) => format!("Preallocated[{plain}, {count}]"),
+        Storage::Appended => format!("Appended[{plain}]"),
     }
 }

@@ -12,7 +12,7 @@ use crate::program::*;
 impl Machine<'_> {
     pub(super) fn value(&mut self, expression: &Expression) -> Run<Value> {
         let value = self.compute(expression)?;
-        if !matches!(value, Value::Integer(_) | Value::Bool(_) | Value::Text(_)) {
+        if !matches!(value, Value::Integer(_) | Value::Bool(_) | Value::Text(..)) {
             self.temporaries.push(value.copy());
         }
         Ok(value)
@@ -57,7 +57,7 @@ impl Machine<'_> {
         Ok(match expression {
             Expression::Integer(value) => Value::Integer(Number { value: *value, ty: None }),
             Expression::Bool(value) => Value::Bool(*value),
-            Expression::Text(text) => Value::Text(text.clone()),
+            Expression::Text(text) => Value::Text(text.clone(), Storage::Plain),
             Expression::Null => Value::Null,
             Expression::Read(place) => self.read(place)?,
             Expression::Reference(place) => Value::Reference(self.find(place)?),
@@ -113,7 +113,7 @@ impl Machine<'_> {
                 let chosen = if self.truth(&parts[0])? { &parts[1] } else { &parts[2] };
                 self.value(chosen)?
             }
-            Expression::Concat(parts) => Value::Text(self.printed(parts, "")?),
+            Expression::Concat(parts) => Value::Text(self.printed(parts, "")?, Storage::Plain),
             Expression::Build(shape, values) => {
                 let definition = &self.program.shapes[*shape];
                 let mut attributes = Value::defaults(self.program, *shape);

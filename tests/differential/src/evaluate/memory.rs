@@ -87,6 +87,10 @@ impl Machine<'_> {
                 }
                 Value::Integer(ty.fit(number.value, wrapping)?)
             }
+            (Value::Text(text, _), Type::Text(storage)) => {
+                allows(*storage, text.len())?;
+                Value::Text(text, *storage)
+            }
             (Value::Array(array), Type::Array(item, storage)) if array.item == **item => {
                 allows(*storage, array.count())?;
                 Array::value(item, *storage, array.copies().into_iter())
@@ -107,7 +111,6 @@ impl Machine<'_> {
             }
             (value @ (Value::Reference(_) | Value::Null), _)
             | (value @ Value::Bool(_), Type::Bool)
-            | (value @ Value::Text(_), Type::Text)
             | (value @ Value::Tuple(_), Type::Tuple(_))
             | (value @ Value::Maybe(..), Type::Maybe(_)) => value,
             _ => return Err(Stop::Unspecified),
@@ -120,6 +123,9 @@ impl Machine<'_> {
             if old.storage == Storage::Appended && self.in_use(old) {
                 return Err(ErrorKind::InUse.into());
             }
+        }
+        if let (Value::Text(_, storage), Value::Text(new, _)) = (&*target.slot.borrow(), &value) {
+            allows(*storage, new.len())?;
         }
         self.overwrite(&target.slot, value);
         self.stays_tame(target)
@@ -155,6 +161,9 @@ impl Machine<'_> {
                 }
                 Storage::Constant(_) | Storage::Preallocated(_) => self.refill(&old, new.copies()),
             },
+            (Value::Text(_, storage), Value::Text(text, _)) => {
+                *target.borrow_mut() = Value::Text(text, storage)
+            }
             (_, value) => *target.borrow_mut() = value,
         }
     }

@@ -259,7 +259,7 @@ impl Machine<'_> {
                 }
                 _ => String::new(),
             };
-            return self.store(&target, Value::Text(text));
+            return self.store(&target, Value::Text(text, Storage::Plain));
         };
         let (mut ordinals, mut values) = (Vec::new(), Vec::new());
         for (index, argument) in arguments.iter().enumerate() {

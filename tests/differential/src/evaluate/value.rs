@@ -17,7 +17,7 @@ pub type Slot = Rc<RefCell<Value>>;
 pub enum Value {
     Integer(Number),
     Bool(bool),
-    Text(String),
+    Text(String, Storage),
     Null,
     Tuple(Vec<Slot>),
     /// Whether it is not null, and the tuple, which is there either way.
@@ -84,9 +84,9 @@ impl Value {
         match ty {
             Type::Integer(ty) => Value::Integer(Number { value: 0, ty: Some(*ty) }),
             Type::Bool => Value::Bool(false),
-            Type::Text => Value::Text(String::new()),
+            Type::Text(storage) => Value::Text("\0".repeat(storage.least()), *storage),
             Type::Array(item, storage) => {
-                let count = if let Storage::Constant(count) = storage { *count } else { 0 };
+                let count = storage.least();
                 Array::value(item, *storage, (0..count).map(|_| Value::default(program, item)))
             }
             Type::Tuple(shape) => Value::Tuple(Value::defaults(program, *shape)),
@@ -132,7 +132,7 @@ impl Value {
     /// A rough measure, for keeping values small.
     pub fn size(&self) -> usize {
         match self {
-            Value::Text(text) => 1 + text.len() / 4,
+            Value::Text(text, _) => 1 + text.len() / 4,
             _ => 1 + self.parts().iter().map(|part| part.borrow().size()).sum::<usize>(),
         }
     }
@@ -148,8 +148,8 @@ impl Value {
         match self {
             Value::Integer(number) => number.value.to_string(),
             Value::Bool(value) => value.to_string(),
-            Value::Text(text) if nested => format!("\"{text}\""),
-            Value::Text(text) => text.clone(),
+            Value::Text(text, _) if nested => format!("\"{text}\""),
+            Value::Text(text, _) => text.clone(),
             Value::Tuple(parts) => list(parts, true),
             Value::Maybe(_, true, tuple) => tuple.borrow().print(nested),
             Value::Array(array) => list(&array.items.borrow(), false),
@@ -170,7 +170,7 @@ impl Value {
         match (self, other) {
             (Value::Integer(a), Value::Integer(b)) => Some(a.value.cmp(&b.value)),
             (Value::Bool(a), Value::Bool(b)) => Some(a.cmp(b)),
-            (Value::Text(a), Value::Text(b)) => Some(a.cmp(b)),
+            (Value::Text(a, _), Value::Text(b, _)) => Some(a.cmp(b)),
             (Value::Tuple(a), Value::Tuple(b)) => lists(a, b),
             (Value::Array(a), Value::Array(b)) => lists(&a.items.borrow(), &b.items.borrow()),
             (Value::Maybe(_, true, a), Value::Maybe(_, true, b)) => {

@@ -13,7 +13,7 @@ impl Generator<'_> {
         match ty {
             Type::Integer(integer) if roll < 20 => Expression::Integer(self.literal(*integer)),
             Type::Integer(_) if roll < 75 => self.integer(depth).0,
-            Type::Bool | Type::Text if roll < 15 => self.constant(ty, 0),
+            Type::Bool | Type::Text(_) if roll < 15 => self.constant(ty, 0),
             Type::Maybe(_) | Type::Record(_) | Type::Weak(_) if roll < 10 => Expression::Null,
             Type::Weak(shape) => self.typed(&Type::Record(*shape), depth),
             Type::Maybe(shape) if roll < 70 => self.expected(&Type::Tuple(*shape), depth),
@@ -24,7 +24,7 @@ impl Generator<'_> {
                 let items = (0..self.item_count(*storage)).map(|_| self.expected(item, inner));
                 Expression::Items((**item).clone(), items.collect())
             }
-            Type::Array(..) => self.typed(&ty.plain(), depth),
+            Type::Array(..) | Type::Text(_) => self.typed(&ty.plain(), depth),
             Type::Record(4) if roll > 70 => {
                 Expression::Narrow(self.place(&Type::Record(2), Access::Read, inner), 4)
             }
@@ -56,9 +56,13 @@ impl Generator<'_> {
         }
         match ty {
             Type::Bool if roll < 85 => self.condition(depth),
-            Type::Text if roll < 60 => {
+            &Type::TEXT if roll < 60 => {
                 let integer = self.integer(inner).0;
-                let text = if self.random.bool() { self.word() } else { self.typed(ty, inner) };
+                let text = if self.random.bool() {
+                    self.word(Storage::Plain)
+                } else {
+                    self.typed(ty, inner)
+                };
                 Expression::Concat(vec![text, integer])
             }
             Type::Integer(to) if (25..50).contains(&roll) => {
@@ -66,7 +70,7 @@ impl Generator<'_> {
                 let wrapping = value.wraps() || self.random.bool();
                 Expression::Cast { to: *to, wrapping, value: value.into() }
             }
-            _ if (60..68).contains(&roll) && ty.item().is_none() => {
+            _ if (60..68).contains(&roll) && ty.item().is_none() && *ty == ty.plain() => {
                 let condition = self.condition(inner);
                 Expression::If([condition, self.typed(ty, inner), self.typed(ty, inner)].into())
             }
@@ -105,10 +109,11 @@ impl Generator<'_> {
             }
             55..60 => (Expression::Count(self.varying_sequence()), Integer::U32),
             60..63 if self.style != Style::Kernel => {
-                let walked = self.scope.ordinals.iter().rfind(|(text, _)| text.ty == Type::Text);
+                let walked =
+                    self.scope.ordinals.iter().rfind(|(text, _)| text.ty.plain() == Type::TEXT);
                 let (text, at) = match walked.cloned() {
                     Some((text, ordinal)) => (text, self.near(ordinal)),
-                    None => (self.place(&Type::Text, Access::Read, inner), self.ordinal(depth)),
+                    None => (self.place(&Type::TEXT, Access::Read, inner), self.ordinal(depth)),
                 };
                 (Expression::Byte(text, at.into()), Integer::U8)
             }
@@ -193,7 +198,7 @@ impl Generator<'_> {
                         if !place.steps.is_empty() || matches!(place.root, Root::Global(_)))
                 });
                 let comparison = match ty.item().unwrap_or(&ty) {
-                    Type::Integer(_) | Type::Text => any,
+                    Type::Integer(_) | Type::Text(_) => any,
                     Type::Record(_) if ty.item().is_none() && direct && self.random.bool() => Same,
                     _ => equality,
                 };
@@ -258,7 +263,10 @@ impl Generator<'_> {
     pub(super) fn varying_sequence(&mut self) -> Place {
         loop {
             let place = self.sequence(Access::Read, 25);
-            if !matches!(place.ty, Type::Array(_, Storage::Constant(_))) {
+            if !matches!(
+                place.ty,
+                Type::Array(_, Storage::Constant(_)) | Type::Text(Storage::Constant(_))
+            ) {
                 return place;
             }
         }

@@ -14,7 +14,7 @@ impl Generator<'_> {
         let first = self.integer_type();
         let types = [first, if self.chance(65) { first } else { self.integer_type() }];
         let array = self.pool.iter().find(|ty| ty.item().is_some()).expect("there is one").clone();
-        let parameter = |ty, kind| Variable { ty, kind, initial: None };
+        let parameter = |ty, kind| Variable::new(ty, kind, None);
         let mut locals = types.map(|ty| parameter(Type::Integer(ty), Kind::Value)).to_vec();
         locals.push(parameter(array.clone(), Kind::Value));
         self.begin(Routine { locals, parameter_count: 3, ..Routine::default() }, 0, 0);
@@ -41,9 +41,9 @@ impl Generator<'_> {
             let values = (0..INPUTS).map(|_| Expression::Integer(self.input(ty))).collect();
             let initial = Some(Expression::Items(Type::Integer(ty), values));
             let ty = Type::Array(Type::Integer(ty).into(), Storage::Plain);
-            locals.push(Variable { ty, kind: Kind::Value, initial });
+            locals.push(Variable::new(ty, Kind::Value, initial));
         }
-        let name = |ty| Variable { ty: Type::Integer(ty), kind: Kind::Reference, initial: None };
+        let name = |ty| Variable::new(Type::Integer(ty), Kind::Reference, None);
         locals.extend(types.map(name));
         let place = |index: usize| Place::local(index, &locals[index].ty);
         let items = self.program.global(array).expect("each type has a module variable");

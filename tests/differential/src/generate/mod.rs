@@ -125,6 +125,10 @@ impl Generator<'_> {
         self.pool[self.random.usize(..self.pool.len())].clone()
     }
 
+    fn carrier(&mut self) -> Carrier {
+        self.pick(&[Carrier::Nothing, Carrier::Tuple, Carrier::Array])
+    }
+
     fn globals(&mut self) {
         let mut types = self.pool.clone();
         types.dedup();
@@ -134,10 +138,10 @@ impl Generator<'_> {
         }
         for ty in types {
             let initial = Some(self.constant(&ty, 2));
-            self.program.globals.push(Variable { ty, kind: Kind::Value, initial });
+            self.program.globals.push(Variable::new(ty, Kind::Value, initial));
         }
         let (ty, initial) = (Type::Integer(Integer::U32), Some(Expression::Integer(0)));
-        self.program.globals.push(Variable { ty, kind: Kind::Named, initial });
+        self.program.globals.push(Variable::new(ty, Kind::Named, initial));
     }
 
     fn signature(&mut self) {
@@ -162,7 +166,11 @@ impl Generator<'_> {
                 _ if kind.is_reference() => ty = ty.plain(),
                 _ => {}
             }
-            locals.push(Variable { ty, kind, initial: None });
+            // In a function the carrier, a temporary, might hold its array after the call.
+            let exact = !ty.is_sequence() && !matches!(ty, Type::Record(_) | Type::Maybe(_));
+            let carried = kind == Kind::Reference && exact && result.is_none();
+            let carrier = if carried { self.carrier() } else { Carrier::Nothing };
+            locals.push(Variable { carrier, ..Variable::new(ty, kind, None) });
         }
         let parameter_count = locals.len();
         self.program.routines.push(Routine {
@@ -290,16 +298,20 @@ impl Generator<'_> {
                     let nullable =
                         !matches!(ty, Type::Record(_) | Type::Maybe(_)) && self.chance(60);
                     let kind = if nullable { Kind::NullableReference } else { Kind::Reference };
-                    Variable { ty, kind, initial: Some(Expression::Reference(global)) }
+                    let carrier = if nullable { self.carrier() } else { Carrier::Nothing };
+                    Variable {
+                        carrier,
+                        ..Variable::new(ty, kind, Some(Expression::Reference(global)))
+                    }
                 }
-                _ => Variable { initial: Some(self.constant(&ty, 1)), ty, kind: Kind::Value },
+                _ => Variable::new(ty.clone(), Kind::Value, Some(self.constant(&ty, 1))),
             };
             self.routine.locals.push(variable);
         }
         if variables > 0 {
             let ty = Type::Integer(Integer::U32);
             let initial = Some(Expression::Integer(self.random.i128(0..3)));
-            self.routine.locals.push(Variable { ty, kind: Kind::Value, initial });
+            self.routine.locals.push(Variable::new(ty, Kind::Value, initial));
         }
         self.routine.variable_end = self.routine.locals.len();
         let visible = (0..self.routine.variable_end).collect();

@@ -72,7 +72,7 @@ impl Generator<'_> {
             Some((walked, _)) if self.permits(walked, access) && self.random.bool() => {
                 return walked.clone();
             }
-            _ if self.random.u32(..100) < percent_texts => Type::Text,
+            _ if self.random.u32(..100) < percent_texts => Type::TEXT,
             _ if self.style == Style::Numeric && self.random.bool() => arrays[0].clone(),
             _ => self.pick(&arrays),
         };
@@ -123,7 +123,7 @@ impl Generator<'_> {
             Kind::Counter | Kind::ReadOnlyReference => false,
             // A plain reference may be to any storage method, which a kept one cannot.
             Kind::Reference if access == Access::Keep && index < self.routine.parameter_count => {
-                place.ty.item().is_none()
+                !place.ty.is_sequence()
             }
             Kind::Value if access == Access::Keep => index < self.routine.variable_end,
             _ => true,

@@ -140,7 +140,7 @@ impl Generator<'_> {
         };
         let Some(item) = place.ty.item().cloned() else {
             return match self.chance(85) {
-                true => Action::Library(AppendText, place, vec![self.expected(&Type::Text, 1)]),
+                true => Action::Library(AppendText, place, vec![self.expected(&Type::TEXT, 1)]),
                 false => Action::Library(ClearText, place, Vec::new()),
             };
         };
@@ -354,7 +354,7 @@ impl Generator<'_> {
     }
 
     fn declare(&mut self, ty: Type, kind: Kind) -> usize {
-        self.routine.locals.push(Variable { ty, kind, initial: None });
+        self.routine.locals.push(Variable::new(ty, kind, None));
         let local = self.routine.locals.len() - 1;
         self.scope.visible.push(local);
         local

@@ -13,7 +13,12 @@ impl Generator<'_> {
             integers.push(Type::Integer(Integer { signed: self.random.bool(), bits }));
         }
         self.pool = integers.clone();
-        self.pool.extend([Type::Bool, Type::Text, Type::Text, Type::Record(2), Type::Record(2)]);
+        self.pool.extend([Type::Bool, Type::TEXT, Type::TEXT, Type::Record(2), Type::Record(2)]);
+        match self.random.u32(..8) {
+            0 => self.pool.push(Type::Text(Storage::Constant(3))),
+            1 | 2 => self.pool.push(Type::Text(Storage::Preallocated(self.random.usize(5..30)))),
+            _ => {}
+        }
         let item = self.pick(&integers);
         self.add_array(item);
         for tuple in 0..2 {
@@ -36,7 +41,8 @@ impl Generator<'_> {
             let inherited = base.map(|base: usize| self.program.shapes[base].attributes.clone());
             let mut attributes = inherited.unwrap_or_default();
             for mut attribute in self.attributes(if base.is_some() { 1..2 } else { 2..5 }) {
-                if let Type::Array(_, storage @ Storage::Plain) = &mut attribute.ty
+                if let Type::Array(_, storage @ Storage::Plain)
+                | Type::Text(storage @ Storage::Plain) = &mut attribute.ty
                     && self.chance(25)
                 {
                     *storage = Storage::Appended;
@@ -80,8 +86,11 @@ impl Generator<'_> {
         ty.wrap(value)
     }
 
-    pub(super) fn word(&mut self) -> Expression {
-        let length = self.pick(&[0, 1, 2, 3, 3, 5, 9, 20]);
+    pub(super) fn word(&mut self, storage: Storage) -> Expression {
+        let length = match storage {
+            Storage::Plain | Storage::Appended => self.pick(&[0, 1, 2, 3, 3, 5, 9, 20]),
+            _ => self.item_count(storage),
+        };
         Expression::Text((0..length).map(|_| self.random.lowercase()).collect())
     }
 
@@ -98,7 +107,7 @@ impl Generator<'_> {
         match ty {
             Type::Integer(integer) => Expression::Integer(self.literal(*integer)),
             Type::Bool => Expression::Bool(self.random.bool()),
-            Type::Text => self.word(),
+            Type::Text(storage) => self.word(*storage),
             Type::Array(item, _) if depth == 0 && !matches!(**item, Type::Integer(_)) => {
                 self.program.simplest(ty)
             }
