@@ -92,7 +92,7 @@ fn listings_go_to_standard_output() {
 
 #[test]
 fn the_small_examples_print_what_they_say() {
-    for name in ["hello.kl", "shapes.kl"] {
+    for name in ["hello.kl", "shapes.kl", "queens.kl"] {
         klc_tests::run_case(&root().join("examples").join(name)).unwrap();
     }
     let tests = root().join("examples/stack.kl");

@@ -242,6 +242,7 @@ impl<'a> Checker<'a> {
             {
                 self.unfollowed(operand)
             }
+            _ if !shows_null => self.value(operand),
             _ => self.compared(operand, true).and_then(|value| self.unfollowed(value)),
         }
     }

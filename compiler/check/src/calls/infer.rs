@@ -28,6 +28,10 @@ impl Unknowns<'_> {
         self.names.iter().position(|own| own.symbol == name.symbol)
     }
 
+    fn open(&self) -> usize {
+        self.types.iter().filter(|ty| ty.is_none()).count()
+    }
+
     /// Whether the pattern mentions one that is not fixed yet.
     fn is_open_in(&self, pattern: &ast::Expression) -> bool {
         match &pattern.kind {
@@ -67,8 +71,16 @@ impl<'a> Checker<'a> {
                 }
                 if let Given::Checked(slot) = given {
                     let operand = std::mem::replace(slot, Err(Reported));
+                    let open = unknowns.open();
                     *slot = operand
                         .and_then(|it| self.learn(&mut unknowns, direction, pattern, it, guesses));
+                    if let Ok(operand) = slot
+                        && is_sound
+                        && unknowns.open() == open
+                        && !matches!(operand.kind, OperandKind::Null | OperandKind::List(_))
+                    {
+                        *slot = self.unmatched(used, declared, operand);
+                    }
                     is_sound &= slot.is_ok();
                 }
             }
@@ -82,7 +94,7 @@ impl<'a> Checker<'a> {
                 self.unify(&mut unknowns, pattern, expected);
             }
         }
-        let types = if is_sound { self.fixed(used, &unknowns, &order) } else { Err(Reported) };
+        let types = if is_sound { self.fixed(used, &unknowns) } else { Err(Reported) };
         if types.is_err() {
             for (_, given) in order {
                 if let Given::Written(written) = given {
@@ -105,7 +117,7 @@ impl<'a> Checker<'a> {
         if let Some(signature) = expected {
             self.unify_signature(&mut unknowns, routine, signature);
         }
-        self.fixed(Use { definition, routine, as_function: true, span }, &unknowns, &[])
+        self.fixed(Use { definition, routine, as_function: true, span }, &unknowns)
     }
 
     /// An operand for which no type is expected. The name of a command that cannot be called
@@ -143,12 +155,7 @@ impl<'a> Checker<'a> {
         Unknowns { home, names, types: vec![None; names.len()], depth: 0 }
     }
 
-    fn fixed(
-        &mut self,
-        used: Use<'a>,
-        unknowns: &Unknowns<'a>,
-        given: &[&mut (u32, Given<'a>)],
-    ) -> Checked<Vec<TypeId>> {
+    fn fixed(&mut self, used: Use<'a>, unknowns: &Unknowns<'a>) -> Checked<Vec<TypeId>> {
         let in_library = self.names.namespaces[unknowns.home].in_library;
         let types = unknowns.names.iter().zip(&unknowns.types).map(|(name, ty)| {
             let fallback = || match name.symbol.as_str() {
@@ -163,18 +170,6 @@ impl<'a> Checker<'a> {
             Err(open) => open,
         };
         let name = self.qualified(used.definition);
-        for (ordinal, given) in given.iter().map(|entry| &**entry) {
-            let declared = &used.routine.parameters[*ordinal as usize];
-            if let Given::Checked(Ok(operand)) = given
-                && unknowns.is_open_in(&declared.ty)
-                && !matches!(operand.kind, OperandKind::Null | OperandKind::List(_))
-            {
-                let pattern = self.quote(declared.ty.span);
-                let message = format!("expected `{pattern}`, found {}", self.describe(operand));
-                let help = format!("`{name}` takes a `{pattern}` for `{}`", declared.name.symbol);
-                return self.fail(Code::TypeMismatch, operand.span, message, help);
-            }
-        }
         let message = format!("nothing here tells what `{open}` is in `{name}`");
         self.fail(
             Code::UnknownTypeParameter,
@@ -182,6 +177,18 @@ impl<'a> Checker<'a> {
             message,
             "give it a variable, whose type is known",
         )
+    }
+
+    fn unmatched<T>(
+        &mut self,
+        used: Use<'a>,
+        declared: &ast::Variable,
+        operand: &Operand<'a>,
+    ) -> Checked<T> {
+        let (name, pattern) = (self.qualified(used.definition), self.quote(declared.ty.span));
+        let message = format!("expected `{pattern}`, found {}", self.describe(operand));
+        let help = format!("`{name}` takes a `{pattern}` for `{}`", declared.name.symbol);
+        self.fail(Code::TypeMismatch, operand.span, message, help)
     }
 
     /// Fixes what one argument can.
