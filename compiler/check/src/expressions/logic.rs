@@ -157,7 +157,8 @@ impl<'a> Checker<'a> {
         }
         let branches = self.operand_pair([yes, no], hint);
         let (condition, branches) = (condition?, branches?);
-        if condition.as_bool().is_some() && branches.iter().all(|branch| branch.ty().is_some()) {
+        let is_constant = condition.as_bool().is_some();
+        if branches.iter().all(|it| self.is_whole(it) || (is_constant && it.ty().is_some())) {
             return self.merged((condition, branches), span).map(Operand::from);
         }
         let chosen = self.choice(condition, branches, span);
@@ -184,7 +185,9 @@ impl<'a> Checker<'a> {
         span: Span,
     ) -> Checked<Expression> {
         let is_reference = branches.iter().any(Operand::is_reference);
+        let are_whole = branches.iter().all(|branch| self.is_whole(branch));
         let branches = all(branches.map(|branch| match branch.kind {
+            _ if are_whole => self.unfollowed(branch).map(Operand::from),
             OperandKind::Null => Ok(branch),
             OperandKind::Place(place) if is_reference => {
                 self.plain_reference(place, branch.span).map(Operand::from)
