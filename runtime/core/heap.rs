@@ -126,6 +126,18 @@ unsafe fn take_large(old: usize, new: usize, ask: impl Fn() -> *mut u8) -> *mut 
     }
     if !block.is_null() {
         pages::large_block_changed(old, new);
+        // A block that grows by doubling may be half empty, so it must be larger to gain as much.
+        if new >= if old == 0 { 4 << 20 } else { 48 << 20 } {
+            use_huge_pages(block, new);
+        }
     }
     block
+}
+
+/// glibc gives a large block a mapping of its own, 16 bytes in. All of that is advised, because
+/// `realloc` cannot move a mapping whose parts differ.
+unsafe fn use_huge_pages(block: *mut u8, size: usize) {
+    if block as usize % 4096 == 16 {
+        libc::prefer_huge_pages(block.sub(16), size + 24);
+    }
 }

@@ -125,8 +125,7 @@ unsafe extern "C" {
     ) -> *mut u8;
     pub fn munmap(at: *mut u8, size: usize) -> c_int;
     pub fn mprotect(at: *mut u8, size: usize, access: c_int) -> c_int;
-    #[cfg(target_os = "linux")]
-    pub fn madvise(at: *mut u8, size: usize, advice: c_int) -> c_int;
+    fn madvise(at: *mut u8, size: usize, advice: c_int) -> c_int;
     pub fn memchr(data: *const u8, byte: c_int, size: usize) -> *const u8;
 
     pub fn open(path: *const c_char, flags: c_int, ...) -> c_int;
@@ -229,6 +228,14 @@ pub fn map(size: usize, flags: c_int) -> Option<*mut u8> {
     // SAFETY: the system chooses the address, so nothing is replaced.
     let start = unsafe { mmap(core::ptr::null_mut(), size, PROT_READ_WRITE, flags, -1, 0) };
     (start as isize != -1).then_some(start)
+}
+
+/// Only advice, which changes no contents: far fewer page faults, where the system takes it.
+pub unsafe fn prefer_huge_pages(start: *mut u8, size: usize) {
+    const MADV_HUGEPAGE: c_int = 14;
+    if cfg!(target_os = "linux") {
+        madvise(start, size, MADV_HUGEPAGE);
+    }
 }
 
 /// The value of an environment variable that holds a decimal number.

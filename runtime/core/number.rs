@@ -114,14 +114,22 @@ pub fn decimal(number: u64, least: usize, room: &mut [u8; 24]) -> &[u8] {
 
 const ZEROS: u64 = u64::from_le_bytes([b'0'; 8]);
 
-/// One digit a byte, the first in the lowest. Each step halves every lane of the word at once.
+/// The digits of each number below 1000, one a byte, the first in the lowest.
+static THREE_DIGITS: [u32; 1000] = {
+    let (mut table, mut number) = ([0; 1000], 0);
+    while number < 1000 {
+        table[number as usize] = (number / 100) | ((number / 10 % 10) << 8) | ((number % 10) << 16);
+        number += 1;
+    }
+    table
+};
+
+/// The same for a number below a hundred million.
 #[inline(always)]
 fn eight_digits(number: u32) -> u64 {
-    let fours = u64::from(number / 10_000) | (u64::from(number % 10_000) << 32);
-    let hundreds = ((fours * 10_486) >> 20) & 0x7F_0000_007F;
-    let twos = hundreds | ((fours - 100 * hundreds) << 16);
-    let tens = ((twos * 103) >> 10) & 0x000F_000F_000F_000F;
-    tens | ((twos - 10 * tens) << 8)
+    let [high, middle, low] = [number / 1_000_000, number / 1000 % 1000, number % 1000]
+        .map(|part| THREE_DIGITS.get(part as usize).map_or(0, |&digits| u64::from(digits)));
+    (high >> 8) | (middle << 16) | (low << 40)
 }
 
 #[inline(never)]

@@ -169,10 +169,8 @@ unsafe fn take_untouched() -> Option<*mut Page> {
         let (size, align) = if huge { (2 * HUGE_PAGE, HUGE_PAGE) } else { (16 * PAGE, PAGE) };
         PAGES.untouched = map_aligned(size, align)?;
         PAGES.untouched_size = size;
-        #[cfg(target_os = "linux")]
         if huge {
-            const MADV_HUGEPAGE: i32 = 14;
-            libc::madvise(PAGES.untouched, size, MADV_HUGEPAGE);
+            libc::prefer_huge_pages(PAGES.untouched, size);
         }
     }
     let page = PAGES.untouched;
@@ -227,7 +225,9 @@ unsafe fn sweep() {
 /// Gives the number of blocks left in the list.
 unsafe fn sweep_list(size: usize) -> usize {
     let page_of = |block: *mut u8| block.map_addr(|address| address & !(PAGE - 1)).cast::<Page>();
-    let is_free = |page: *mut Page| (*page).free == (*page).carved;
+    // The page being carved stays, or two sizes of temporary would take one page from each other.
+    let carving = PAGES.carving[size / 8];
+    let is_free = |page: *mut Page| (*page).free == (*page).carved && page != carving;
 
     let mut met: *mut Page = null_mut();
     let (mut kept, mut reclaimed) = (0, 0);
@@ -265,9 +265,6 @@ unsafe fn sweep_list(size: usize) -> usize {
         met = (*page).next;
         if is_free(page) {
             add_to_pool(page);
-            if PAGES.carving[size / 8] == page {
-                PAGES.carving[size / 8] = null_mut();
-            }
         }
         (*page).free = 0;
     }

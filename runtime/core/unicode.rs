@@ -1,8 +1,8 @@
 //! Decoding, encodings and letter case.
 
-use crate::abi::{UTF8, UTF16_BIG};
+use crate::abi::{TYPE_TEXT, UTF8, UTF16_BIG};
 use crate::bytes;
-use crate::error::flag;
+use crate::error::{Outcome, flag};
 use crate::header::Header;
 
 #[unsafe(no_mangle)]
@@ -45,27 +45,33 @@ unsafe extern "C" fn kl_transcode(
 /// Appends another text in upper or lower case. Bytes that are not UTF-8 stay as they are.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn kl_append_case(text: &mut Header, data: *const u8, size: u32, up: u32) -> u32 {
-    let source = bytes(data, size);
-    if source.is_ascii() {
-        let start = text.count as usize;
-        return flag(text.append(source).map(|()| {
-            for byte in (start..text.count as usize).map(|at| &mut *text.data.add(at)) {
-                *byte = if up != 0 { byte.to_ascii_uppercase() } else { byte.to_ascii_lowercase() };
-            }
-        }));
-    }
-    flag(source.utf8_chunks().try_for_each(|chunk| {
-        let valid = chunk.valid();
-        for (at, character) in valid.char_indices() {
-            let mut put = |mapped: char| text.append(mapped.encode_utf8(&mut [0; 4]).as_bytes());
-            match character {
-                _ if up != 0 => character.to_uppercase().try_for_each(put)?,
-                'Σ' if ends_word(valid, at) => put('ς')?,
-                _ => character.to_lowercase().try_for_each(put)?,
-            }
+    flag(append_case(text, bytes(data, size), up != 0))
+}
+
+unsafe fn append_case(text: &mut Header, source: &[u8], up: bool) -> Outcome {
+    text.preallocate(u64::from(text.count) + source.len() as u64, TYPE_TEXT)?;
+    let mut at = 0;
+    loop {
+        let run = source[at..].iter().take_while(|byte| byte.is_ascii()).count();
+        text.append(&source[at..at + run])?;
+        for offset in text.count as usize - run..text.count as usize {
+            let byte = &mut *text.data.add(offset);
+            *byte = if up { byte.to_ascii_uppercase() } else { byte.to_ascii_lowercase() };
         }
-        text.append(chunk.invalid())
-    }))
+        at += run;
+        if at == source.len() {
+            return Ok(());
+        }
+        let (character, size) = decode(&source[at..]);
+        let mut put = |mapped: char| text.append(mapped.encode_utf8(&mut [0; 4]).as_bytes());
+        match character {
+            Some(character) if up => character.to_uppercase().try_for_each(put)?,
+            Some('Σ') if ends_word(&source[..at], &source[at + size..]) => put('ς')?,
+            Some(character) => character.to_lowercase().try_for_each(put)?,
+            None => text.append(&source[at..=at])?,
+        }
+        at += size;
+    }
 }
 
 /// The first character of bytes that are not empty, and its size: 1 if it is not UTF-8.
@@ -155,9 +161,9 @@ fn each_character(mut source: &[u8], encoding: u32, visit: &mut dyn FnMut(char))
     odd.iter().for_each(|_| visit(BAD));
 }
 
-/// Whether the sigma at an offset has a letter before it and none after, past accents and the
+/// Whether a sigma has a letter before it and none after, past accents and the
 /// punctuation that occurs inside words.
-fn ends_word(text: &str, at: usize) -> bool {
+fn ends_word(before: &[u8], after: &[u8]) -> bool {
     fn meets_letter(mut characters: impl Iterator<Item = char>) -> bool {
         let skipped = |character: &char| {
             matches!(character, '\'' | '.' | ':' | '^' | '`' | '\u{AD}' | '·' | '‘' | '’')
@@ -167,7 +173,14 @@ fn ends_word(text: &str, at: usize) -> bool {
             .find(|character| !skipped(character))
             .is_some_and(|found| found.is_lowercase() || found.to_lowercase().ne([found]))
     }
-    meets_letter(text[..at].chars().rev()) && !meets_letter(text[at..].chars().skip(1))
+    // Looking only so far keeps the time linear.
+    const REACH: usize = 64;
+    let before = before[before.len().saturating_sub(REACH)..].utf8_chunks().last();
+    let before =
+        before.filter(|chunk| chunk.invalid().is_empty()).map_or("", |chunk| chunk.valid());
+    let after =
+        after[..after.len().min(REACH)].utf8_chunks().next().map_or("", |chunk| chunk.valid());
+    meets_letter(before.chars().rev()) && !meets_letter(after.chars())
 }
 
 #[cfg(test)]
