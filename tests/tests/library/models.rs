@@ -34,8 +34,9 @@ fn arrays_agree_with_vec() {
     });
     let steps: Vec<_> = steps.collect();
     let program = Program::checked("arrays");
-    program.follows(&[], &steps);
-    program.follows(&["texts"], &steps);
+    for kind in ["numbers", "texts", "nullables"] {
+        program.follows(&[kind], &steps);
+    }
 }
 
 #[test]
