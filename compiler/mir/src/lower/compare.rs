@@ -1,7 +1,7 @@
 //! Equality, order and identity.
 
-use klc_check::typed::{AggregateId, Comparison, Expression, Integer, Type, TypeId};
-use klc_runtime::abi::Routine;
+use klc_check::typed::{AggregateId, Comparison, Expression, Integer, Storage, Type, TypeId};
+use klc_runtime::abi::{self, Routine};
 
 use super::builder::{Builder, one};
 use super::effects::Effects;
@@ -65,10 +65,37 @@ impl<'p> Builder<'_, 'p> {
         self.leave_to(scope);
         let addresses = [left.memory, right.memory].map(|memory| self.resolve(memory.pointer));
         let same = self.compare(Condition::Equal, addresses[0], addresses[1]);
+        if let Some(Referent::Local(target)) = self.shapes.referent(values[0].ty)
+            && self.storage(target) == Some(Storage::Plain)
+        {
+            return self.same_sequence(target, same, addresses);
+        }
         let (Some(first), Some(second)) = (left.any_type, right.any_type) else { return same };
         // A tuple and its first attribute share an address.
         let same_type = self.compare(Condition::Equal, first, second);
         self.binary(Binary::And, same, same_type)
+    }
+
+    /// Each reference to a value of constant size has its own header, so the items decide.
+    fn same_sequence(&mut self, ty: TypeId, same_header: Value, headers: [Value; 2]) -> Value {
+        let [first, second] = headers.map(|header| self.is_not_zero(header));
+        let both = self.binary(Binary::And, first, second);
+        self.either(both, |builder, both| {
+            if !both {
+                return one(same_header);
+            }
+            let [first, second] = headers.map(|header| builder.sequence_at(ty, header.into()));
+            let tests = [
+                builder.compare_with(Condition::Equal, first.limit, abi::LIMIT_FIXED.into()),
+                builder.is_not_zero(first.count),
+                builder.compare(Condition::Equal, first.count, second.count),
+            ];
+            let same_items = builder.compare(Condition::Equal, first.data, second.data);
+            let same_items = tests
+                .into_iter()
+                .fold(same_items, |all, test| builder.binary(Binary::And, all, test));
+            one(builder.binary(Binary::Or, same_header, same_items))
+        })[0]
     }
 
     /// The comparison is not `Greater` or `GreaterEqual`.
