@@ -31,6 +31,8 @@ pub struct Builder<'a, 'p> {
     pub position: Position,
     /// The scope that a new temporary belongs to.
     pub temporaries: u32,
+    /// Inside code that an expression may skip: the block before it, and its temporaries' scope.
+    pub before_skippable: Option<(Block, u32)>,
     /// How deep in destroy functions this is.
     pub destroy_depth: Value,
     pub ownerships: SecondaryMap<Owned, Option<Ownership>>,
@@ -81,6 +83,7 @@ impl<'a, 'p> Builder<'a, 'p> {
             span: None,
             position: Position::default(),
             temporaries: 1,
+            before_skippable: None,
             ownerships: SecondaryMap::new(),
             block,
             scopes: Scopes::default(),
@@ -151,6 +154,20 @@ impl<'a, 'p> Builder<'a, 'p> {
         self.temporaries = before;
         self.leave_to(outer);
         result
+    }
+
+    /// Runs `body`, which evaluates parts of an expression only on some paths.
+    pub fn skippable<T>(&mut self, body: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = self.before_skippable;
+        self.before_skippable = outer.or(Some((self.block, self.temporaries)));
+        let result = body(self);
+        self.before_skippable = outer;
+        result
+    }
+
+    /// Adds instructions to a block that has been ended.
+    pub fn append_to(&mut self, block: Block, body: impl FnOnce(&mut Self)) {
+        self.aside(block, self.scopes.blocks[block], body);
     }
 
     pub fn own_in(&mut self, scope: u32, ownership: Ownership) -> Owned {

@@ -47,14 +47,19 @@ impl<'p> Builder<'_, 'p> {
                 return self.stored_reference(ty, location);
             }
             ExpressionKind::Tuple(values) => return self.tuple(ty, values),
-            ExpressionKind::Create(values) => return self.create(expression, values),
+            ExpressionKind::Create(values) => {
+                let record = self.create(expression, values);
+                return self.prolong(record);
+            }
             ExpressionKind::Array(values) => return self.array(ty, values),
             ExpressionKind::Convert(conversion, value) => {
                 let operand = self.glance(value);
                 self.span = span;
                 return self.convert(*conversion, operand, ty);
             }
-            ExpressionKind::If(parts) => return self.choice(ty, parts),
+            ExpressionKind::If(parts) => {
+                return self.skippable(|builder| builder.choice(ty, parts));
+            }
             ExpressionKind::Bind(binding, parts) => {
                 self.bind(*binding, &parts[0], |builder| builder.effects_of(&parts[1]));
                 return self.glance(&parts[1]);
@@ -67,7 +72,10 @@ impl<'p> Builder<'_, 'p> {
                 self.print(expression, *stream, values);
                 return Operand::free(ty, Values::new());
             }
-            ExpressionKind::Call(call) => return self.invocation(expression, call),
+            ExpressionKind::Call(call) => {
+                let result = self.invocation(expression, call);
+                return self.prolong(result);
+            }
             ExpressionKind::MakePtr(place) => {
                 let location = self.locate(place);
                 self.resolve(location.memory.pointer)
@@ -124,30 +132,56 @@ impl<'p> Builder<'_, 'p> {
                 self.condition(&parts[1], yes, no);
             }
             ExpressionKind::If(parts) => {
-                let [test, arms @ ..] = &**parts;
-                let blocks = arms.each_ref().map(|arm| match arm.kind {
-                    ExpressionKind::Constant(Constant::Bool(truth)) => {
-                        if truth {
-                            yes
-                        } else {
-                            no
-                        }
-                    }
-                    _ => self.new_block(),
-                });
-                self.condition(test, blocks[0], blocks[1]);
-                for (arm, block) in
-                    arms.iter().zip(blocks).filter(|&(_, block)| block != yes && block != no)
-                {
-                    self.switch_to(block);
-                    self.with_temporaries(|builder| builder.condition(arm, yes, no));
-                }
+                self.skippable(|builder| builder.chosen_condition(parts, yes, no))
             }
             _ => {
                 let truth = self.scalar(expression);
                 self.branch(truth, yes, no);
             }
         }
+    }
+
+    fn chosen_condition(&mut self, [test, arms @ ..]: &'p [Expression; 3], yes: Block, no: Block) {
+        let blocks = arms.each_ref().map(|arm| match arm.kind {
+            ExpressionKind::Constant(Constant::Bool(truth)) => {
+                if truth {
+                    yes
+                } else {
+                    no
+                }
+            }
+            _ => self.new_block(),
+        });
+        self.condition(test, blocks[0], blocks[1]);
+        for (arm, block) in
+            arms.iter().zip(blocks).filter(|&(_, block)| block != yes && block != no)
+        {
+            self.switch_to(block);
+            self.with_temporaries(|builder| builder.condition(arm, yes, no));
+        }
+    }
+
+    /// The temporaries of code that may be skipped end with that code. Where a program could tell,
+    /// this keeps a second count on their records until the statement ends.
+    fn prolong(&mut self, operand: Operand) -> Operand {
+        let (Some((before, scope)), Some(_)) = (self.before_skippable, operand.owned()) else {
+            return operand;
+        };
+        let ty = operand.ty;
+        if scope != self.temporaries
+            && self.lowerer.usage.observes_destruction
+            && self.shapes.may_hold_records(ty)
+            && !self.shapes.is_stack_only(ty)
+            && !self.shapes.of(ty).has_array
+        {
+            let kept = self.slot_for(ty);
+            self.append_to(before, |builder| {
+                builder.clear(ty, kept);
+                builder.own_memory(scope, ty, kept);
+            });
+            self.put(kept, operand.borrowed());
+        }
+        operand
     }
 
     pub fn effects(&self, visit: impl FnOnce(&mut EffectWalk<'p>)) -> Effects {

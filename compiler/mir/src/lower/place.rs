@@ -3,7 +3,7 @@
 use klc_check::typed::{
     Expression, ExpressionKind, GlobalId, Place, PlaceKind, Storage, Type, TypeId,
 };
-use klc_runtime::abi::{self, Routine};
+use klc_runtime::abi::Routine;
 use smallvec::SmallVec;
 
 use super::builder::Builder;
@@ -13,7 +13,7 @@ use super::sequence::Sequence;
 use super::shape::{Part, REF_ADDRESS, REF_HOLDER, REF_TYPE, Referent};
 use super::site::Fault;
 use super::usage::{Root, path_step, target_root};
-use crate::ir::{Address, Condition, Held, Region, Scalar, Value};
+use crate::ir::{Address, Held, Region, Scalar, Value};
 
 /// A place that has been found.
 #[derive(Clone)]
@@ -278,13 +278,6 @@ impl<'p> Builder<'_, 'p> {
             return self.replace(location.memory, operand);
         }
         let item = self.item_type(location.ty);
-        if item.is_some() && self.storage(location.ty) == Some(Storage::Appended) {
-            // Once it has outgrown the record, the runtime takes it for a plain array.
-            let items = self.sequence_at(location.ty, location.memory);
-            let control = self.control_word(items);
-            let unheld = self.compare_with(Condition::LessUnsigned, control, 2 * abi::COUNT_ONE);
-            self.require(unheld, Fault::InUse);
-        }
         let operand = self.own(operand);
         let (_, source) = self.lodge(operand);
         let arguments = [

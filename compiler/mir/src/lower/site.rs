@@ -36,7 +36,6 @@ pub enum Fault {
         signed: bool,
     },
     Storage,
-    InUse,
     IncorrectType,
     StackOverflow,
     OutOfMemory,
@@ -68,7 +67,6 @@ impl Fault {
             Fault::Null => (ErrorKind::NullReference, "a null was used as a value"),
             Fault::Ordinal { .. } => (ErrorKind::InvalidOrdinal, "the ordinal is out of range"),
             Fault::Storage => (ErrorKind::MaxLimit, "the storage method does not allow this size"),
-            Fault::InUse => (ErrorKind::InUse, "a reference points at an item of the array"),
             Fault::IncorrectType => {
                 (ErrorKind::IncorrectType, "the value is not of the type it is cast to")
             }
