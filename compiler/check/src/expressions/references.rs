@@ -115,6 +115,9 @@ impl<'a> Checker<'a> {
                     let reference = self.unfollowed(operand)?;
                     return Ok(self.retyped(reference, to));
                 }
+                Some(inner) if self.accepts(target, inner, passing) => {
+                    return self.through(operand, to, |this, place| this.refer(place, to, span));
+                }
                 Some(_) => operand = self.target_of(operand)?.into(),
                 None => break,
             }
@@ -228,20 +231,29 @@ impl<'a> Checker<'a> {
                     .and_then(|value| self.refer_to_value(value, to, passing, span)),
             };
         }
-        let mut bindings = Bindings::default();
-        let reference = self.unfollowed(operand)?;
+        self.through(operand, to, |this, place| match is_record {
+            true => this.refer(place, to, span),
+            false => this.reference_to_any(place.into(), to, passing),
+        })
+    }
+
+    /// Makes a reference of type `to` from the target of another. A null stays null if it can.
+    fn through(
+        &mut self,
+        reference: Operand<'a>,
+        to: TypeId,
+        make: impl FnOnce(&mut Self, Place) -> Checked<Expression>,
+    ) -> Checked<Expression> {
+        let (span, mut bindings) = (reference.span, Bindings::default());
+        let reference = self.unfollowed(reference)?;
         let mut reference = self.strengthened(reference);
-        let keeps_null = self.can_be_null(to) && self.can_be_null(ty);
-        if keeps_null {
+        let mut is_null = Expression::boolean(false, span);
+        if self.can_be_null(to) && self.can_be_null(reference.ty) {
             reference = self.share(reference, &mut bindings);
+            is_null = reference.clone().null_test();
         }
-        let is_null = keeps_null.then(|| reference.clone().null_test());
-        let place = self.target_of(reference.into())?;
-        let made = match is_record {
-            true => self.refer(place, to, span)?,
-            false => self.reference_to_any(place.into(), to, passing)?,
-        };
-        let Some(is_null) = is_null else { return Ok(made) };
+        let target = self.target_of(reference.into())?;
+        let made = make(self, target)?;
         Ok(bindings.around(is_null.select(Expression::constant(Constant::Default, to, span), made)))
     }
 
