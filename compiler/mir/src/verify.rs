@@ -230,6 +230,7 @@ fn converts(unary: Unary, from: Scalar, to: Scalar) -> bool {
     let integers = !from.is_float() && !to.is_float();
     let word = |scalar| matches!(scalar, Scalar::I32 | Scalar::I64);
     match unary {
+        Unary::Copy => word(from) && from == to,
         Unary::BitNot | Unary::SwapBytes => integers && from == to,
         Unary::ZeroExtend | Unary::SignExtend => integers && from < to,
         Unary::Reduce => integers && from > to,

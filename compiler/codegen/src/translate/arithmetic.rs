@@ -22,6 +22,9 @@ impl Translator<'_> {
             {
                 x
             }
+            // Cranelift has no copy. This is the one operation that it neither folds into an
+            // address nor ties to its operand's register.
+            Unary::Copy => ins.imul_imm_u(x, 1),
             Unary::BitNot => ins.bnot(x),
             Unary::SwapBytes if to == ir::types::I8 => x,
             Unary::SwapBytes => ins.bswap(x),
@@ -105,10 +108,16 @@ impl Translator<'_> {
     }
 
     /// The opposite of a truth value, if a branch on that costs no more.
-    pub(super) fn opposite(&mut self, truth: ir::Value) -> Option<ir::Value> {
+    pub(super) fn opposite(&mut self, condition: Value) -> Option<ir::Value> {
+        let truth = self.value(condition);
         let graph = &self.builder.func.dfg;
         match graph.value_def(truth).inst().map(|definition| graph.insts[definition]) {
+            // A second use of a loaded operand would keep the load out of the comparison.
             Some(ir::InstructionData::IntCompare { cond, args: [x, y], .. }) => {
+                if self.uses[condition] == 1 {
+                    let definition = graph.value_def(truth).unwrap_inst();
+                    self.builder.func.layout.remove_inst(definition);
+                }
                 Some(self.ins().icmp(cond.complement(), x, y))
             }
             // Cranelift lacks the unordered comparisons on AArch64.

@@ -51,6 +51,7 @@ pub fn function(
         values: SecondaryMap::with_capacity(function.values.len()),
         blocks: SecondaryMap::with_capacity(function.blocks.len()),
         predecessors: SecondaryMap::with_capacity(function.blocks.len()),
+        uses: SecondaryMap::with_capacity(function.values.len()),
         slots: SecondaryMap::new(),
         names: FxHashMap::default(),
         callees: FxHashMap::default(),
@@ -76,6 +77,7 @@ struct Translator<'a> {
     blocks: SecondaryMap<Block, PackedOption<ir::Block>>,
     /// How many edges lead to a block from reachable ones.
     predecessors: SecondaryMap<Block, u32>,
+    uses: SecondaryMap<Value, u32>,
     slots: SecondaryMap<Slot, PackedOption<ir::StackSlot>>,
     names: FxHashMap<Symbol, ir::UserExternalNameRef>,
     callees: FxHashMap<Symbol, ir::FuncRef>,
@@ -97,6 +99,9 @@ impl<'a> Translator<'a> {
                     self.translation.variables.push((slot, stack_slot));
                 }
             }
+        }
+        for data in function.blocks.values() {
+            data.for_each_operand(|value| self.uses[value] += 1);
         }
         for block in self.reverse_postorder() {
             let data = &function.blocks[block];
@@ -186,12 +191,14 @@ impl<'a> Translator<'a> {
                 self.ins().jump(target, &arguments);
             }
             Terminator::Branch(condition, if_true, if_false) => {
-                let condition = self.value(condition);
                 let (yes, no) = (self.successor(if_true), self.successor(if_false));
                 // Cranelift lays out the second target first, and MIR's order is the one we want.
                 match (if_true < if_false).then(|| self.opposite(condition)).flatten() {
                     Some(opposite) => self.ins().brif(opposite, no, &[], yes, &[]),
-                    None => self.ins().brif(condition, yes, &[], no, &[]),
+                    None => {
+                        let condition = self.value(condition);
+                        self.ins().brif(condition, yes, &[], no, &[])
+                    }
                 };
             }
             Terminator::Switch(ref switch) => self.switch(switch, cold),

@@ -129,7 +129,9 @@ impl Region {
     pub const STATE: Region = Region { class: 2, part: 0 };
     /// The bytes of texts.
     pub const BYTES: Region = Region { class: 3, part: 0 };
-    pub const FIRST_FREE_CLASS: u32 = 4;
+    /// The low half of a record's control word, read only for its type, which never changes.
+    pub const TYPE: Region = Region { class: 4, part: 0 };
+    pub const FIRST_FREE_CLASS: u32 = 5;
     /// Any field of any text's header. The class of each has this bit.
     pub const TEXT_HEADERS: Region = Region { class: 1 << 31, part: 0 };
     /// Likewise for arrays.
@@ -153,6 +155,8 @@ impl Region {
 /// The result's type says what a conversion converts to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Unary {
+    /// The same `I32` or `I64`, which the register allocator is to treat as another value.
+    Copy,
     BitNot,
     SwapBytes,
     ZeroExtend,

@@ -74,7 +74,10 @@ impl Builder<'_, '_> {
             (Type::Record(record), _) | (_, Some(Referent::Record(record))) => Some(record),
             _ => None,
         };
-        let mut possible = self.is_not_zero(leaves[REF_ADDRESS]);
+        let mut possible = match self.types.kind(reference.ty) {
+            Type::Ref(_) => self.truth(true),
+            _ => self.is_not_zero(leaves[REF_ADDRESS]),
+        };
         if let Some(&number) = leaves.get(REF_TYPE) {
             if self.types.kind(target) == Type::Any {
                 return possible;

@@ -226,8 +226,7 @@ impl<'p> Builder<'_, 'p> {
 
     /// The ordinal of a record's run-time type in the family of `base`; beyond it if it is not.
     pub fn family_ordinal(&mut self, record: Value, base: AggregateId) -> Value {
-        let control = self.load(Scalar::I64, record.into(), Region::CONTROL);
-        let number = self.resize(control, false, Scalar::I32);
+        let number = self.load(Scalar::I32, record.into(), Region::TYPE);
         let number = self.binary_with(Binary::And, number, abi::TYPE_MASK);
         let first = self.type_number(self.lowerer.type_table.families[base].start);
         self.binary(Binary::Subtract, number, first)

@@ -4,7 +4,7 @@ use cranelift_entity::{EntityRef, SecondaryMap};
 use rayon::prelude::*;
 
 use super::loops::{self, Shape};
-use crate::ir::{Address, Callee, Constant, Function, FunctionId, Program};
+use crate::ir::{Address, Callee, Constant, Function, FunctionId, Instruction, Operation, Program};
 
 pub struct CallGraph {
     /// A group calls only itself and groups of earlier levels.
@@ -26,6 +26,8 @@ pub struct Node {
     pub exposed: bool,
     /// It may run many times: a loop or a recursion reaches it, or an unknown caller.
     pub repeated: bool,
+    /// The size of the block, if it destroys a record that holds nothing.
+    pub only_frees: Option<u32>,
 }
 
 impl CallGraph {
@@ -37,6 +39,7 @@ impl CallGraph {
             nodes[callee].calls += 1;
         }
         for (id, function) in &program.functions {
+            nodes[id].only_frees = only_frees(function);
             nodes[id].exposed |= function.export.is_some();
             addresses_taken(function).for_each(|taken| nodes[taken].exposed = true);
         }
@@ -74,6 +77,16 @@ impl CallGraph {
 pub fn callees_of(function: &Function) -> Vec<FunctionId> {
     let calls = function.blocks.values().flat_map(|block| block.calls());
     calls.filter_map(|call| named(&call.callee)).collect()
+}
+
+fn only_frees(function: &Function) -> Option<u32> {
+    let [entry] = function.blocks.values().as_slice() else { return None };
+    match entry.instructions[..] {
+        [Instruction { operation: Operation::Free { block, size }, .. }] => {
+            (entry.parameters.first() == Some(&block)).then_some(size)
+        }
+        _ => None,
+    }
 }
 
 fn called_in_loops(function: &Function) -> Vec<FunctionId> {

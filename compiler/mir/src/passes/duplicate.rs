@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use crate::ir::{
     Access, Block, Constant, Function, Instruction, Operation, Region, Scalar, SlotData,
-    Terminator, Value,
+    Terminator, Value, Values,
 };
 
 /// Readies the regions, which do not overlap, for copying.
@@ -54,9 +54,9 @@ pub fn close<'a>(function: &mut Function, regions: impl Iterator<Item = &'a [Blo
     }
 }
 
-/// Copies a closed region, whose first block is its only way in, and gives that block's copy.
+/// Copies a closed region, whose first block is its only way in, and gives each block's copy.
 /// Edges to the first block still lead to the original.
-pub fn copy(function: &mut Function, region: &[Block]) -> Block {
+pub fn copy(function: &mut Function, region: &[Block]) -> FxHashMap<Block, Block> {
     let mut blocks = FxHashMap::default();
     let mut values = FxHashMap::default();
     for &block in region {
@@ -77,7 +77,7 @@ pub fn copy(function: &mut Function, region: &[Block]) -> Block {
             }
         });
     }
-    blocks[&region[0]]
+    blocks
 }
 
 /// The `done` block of an `Invoke` can have no second predecessor, so it must be copied too.
@@ -94,6 +94,26 @@ pub fn redirect(function: &mut Function, from: Block, old: Block, new: Block) {
             *next = new;
         }
     });
+}
+
+/// A block that runs just when the edge is taken, and ends in a jump.
+pub fn split_edge(function: &mut Function, from: Block, to: Block) -> Block {
+    if matches!(function.blocks[from].terminator, Terminator::Jump(..)) {
+        return from;
+    }
+    let edge = function.new_block(function.blocks[to].cold);
+    function.blocks[edge].terminator = Terminator::jump(to);
+    redirect(function, from, to, edge);
+    edge
+}
+
+/// An empty block with parameters like those of another.
+pub fn like(function: &mut Function, model: Block) -> (Block, Values) {
+    let mut parameters = function.blocks[model].parameters.clone();
+    parameters.iter_mut().for_each(|value| *value = function.new_value(function.scalar(*value)));
+    let block = function.new_block(false);
+    function.blocks[block].parameters = parameters.clone();
+    (block, parameters)
 }
 
 /// A slot for one scalar.

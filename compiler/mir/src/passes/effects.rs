@@ -75,7 +75,8 @@ impl Effects {
             CompareBytes | HashBytes | DecodeChar | MaxCount => Effects::none(),
             Allocate => effects!([STATE], 0, false),
             Arithmetic => effects!([argument(4), STATE, CONTROL], 0, true),
-            Fail | Free | FreeText | FreeArray | Destroy | DestroyDeep | Link | Raise | Amend => {
+            Fail => effects!([STATE, CONTROL], 0, false),
+            Free | FreeText | FreeArray | Destroy | DestroyDeep | Link | Raise | Amend => {
                 effects!([STATE, CONTROL], u64::MAX, true)
             }
             // These may move items, but only to a block that no address known so far points into.

@@ -10,6 +10,7 @@ use klc_runtime::abi::{self, Routine, State};
 use rayon::prelude::*;
 
 use super::builder::Builder;
+use super::call_graph::{CallGraph, named};
 use super::{Options, heat, prune, tidy};
 use crate::ir::{
     Access, Address, Binary, Block, Callee, Condition, Constant, Convention, Destroyer, Function,
@@ -17,8 +18,9 @@ use crate::ir::{
     Value, Values,
 };
 
-pub fn run(program: &mut Program, options: Options) {
+pub fn run(program: &mut Program, graph: &CallGraph, options: Options) {
     let expander = Expander {
+        graph,
         check_memory: program.check_memory,
         counts_allocations: program.counts_allocations,
         first_shared: program.functions.len(),
@@ -33,7 +35,8 @@ pub fn run(program: &mut Program, options: Options) {
     }
 }
 
-struct Expander {
+struct Expander<'a> {
+    graph: &'a CallGraph,
     check_memory: bool,
     counts_allocations: bool,
     first_shared: usize,
@@ -50,7 +53,7 @@ enum Shared {
     Array,
 }
 
-impl Expander {
+impl Expander<'_> {
     fn id(&self, shared: Shared) -> FunctionId {
         FunctionId::new(self.first_shared + shared as usize)
     }
@@ -193,7 +196,12 @@ impl Expander {
             Held::Sequence { limit, .. } if text => limit,
             _ => depth,
         };
-        release_inline(builder, held, count, callee, second);
+        release_inline(builder, held, count, |builder, block| {
+            match named(&callee).and_then(|id| self.graph.nodes[id].only_frees) {
+                Some(size) => self.free(builder, block, size),
+                None => builder.call(callee, &[block, second], None),
+            }
+        });
     }
 }
 
@@ -230,7 +238,9 @@ impl Shared {
                 (sequence, Some(values[2]), Callee::Indirect(values[4], signature), values[3])
             }
         };
-        release_inline(&mut builder, held, count, callee, second);
+        release_inline(&mut builder, held, count, |builder, block| {
+            builder.call(callee, &[block, second], None)
+        });
         builder.end(Terminator::Return(Values::new()));
         tidy::run(&mut function);
         function
@@ -287,27 +297,28 @@ fn retain(builder: &mut Builder, held: Held) {
     builder.block = done;
 }
 
-/// The callee takes the control word's address and `second`.
+/// `destroy` is given the control word's address.
 fn release_inline(
     builder: &mut Builder,
     held: Held,
     count: Option<Value>,
-    callee: Callee,
-    second: Value,
+    destroy: impl FnOnce(&mut Builder, Value),
 ) {
-    let (shared, done) = (builder.new_block(), builder.new_block());
+    let [shared, last, done] = [(); 3].map(|()| builder.new_block());
     let control = find_control(builder, held, done);
     if let Some(count) = count {
         builder.store(Access { offset: abi::ARRAY_VALID, ..control }, count);
     }
     let word = builder.load_word(control);
-    let last = builder.compare_constant(Condition::LessUnsigned, word, 2 * abi::COUNT_ONE);
-    builder.guard(last, shared);
+    let one = builder.function.bits(Scalar::I64, 2 * abi::COUNT_ONE - 1);
+    let others = builder.compare(Condition::LessUnsigned, one, word);
+    builder.end(Terminator::Branch(others, shared, last));
+    builder.block = last;
     let block = match control.offset {
         0 => control.base,
         offset => builder.with_constant(Binary::Add, control.base, i64::from(offset) as u64),
     };
-    builder.call(callee, &[block, second], None);
+    destroy(builder, block);
     builder.jump(done, &[]);
     builder.block = shared;
     let less = builder.with_constant(Binary::Subtract, word, abi::COUNT_ONE);

@@ -114,7 +114,7 @@ fn is_within_object(
 }
 
 /// The one block that enters a loop, if it goes nowhere else.
-fn preheader(function: &Function, shape: &Shape, entered: Loop) -> Option<Block> {
+pub fn preheader(function: &Function, shape: &Shape, entered: Loop) -> Option<Block> {
     let mut entries = shape.entries(shape.loops[entered].header);
     let only = entries.next().filter(|_| entries.next().is_none())?;
     matches!(function.blocks[only].terminator, Terminator::Jump(..)).then_some(only)

@@ -18,6 +18,7 @@ const REPEATED: usize = 45;
 const IN_LOOP: usize = 130;
 /// The only call of a function takes it away, so that nothing grows.
 const ONLY_CALL: usize = 500;
+const GUARD_SIZE: usize = 24;
 const MOST_GROWTH: usize = 2_500;
 /// Keeps the frames of recursive callers small.
 const MOST_SLOT_BYTES: u32 = 384;
@@ -49,14 +50,11 @@ impl Cost {
 
 /// Whether any call was inlined. Tidying must follow.
 pub fn run(id: FunctionId, unit: &mut Unit, context: &Context) -> bool {
+    // A second run must not guard the calls that guards make.
+    let among_siblings = !context.siblings.is_empty();
     let function = &unit.function;
-    let candidate = |call: &Call| {
-        let callee = context.finished(named(&call.callee)?)?;
-        let checkable = unit.overflow.is_some() || !callee.stack.is_checked();
-        (checkable && !callee.calls_itself && callee.cost.slot_bytes <= MOST_SLOT_BYTES)
-            .then_some(callee)
-    };
-    if !function.blocks.values().flat_map(|it| it.calls()).any(|it| candidate(it).is_some()) {
+    let finished = |call: &Call| context.finished(named(&call.callee)?);
+    if !function.blocks.values().flat_map(|it| it.calls()).any(|it| finished(it).is_some()) {
         return false;
     }
     let shape = Shape::new(function);
@@ -66,7 +64,7 @@ pub fn run(id: FunctionId, unit: &mut Unit, context: &Context) -> bool {
     for &block in &shape.flow.order {
         let depth = shape.around(block).count();
         for (place, call) in calls_in(function, block) {
-            let (Some(callee), Some(named)) = (candidate(call), named(&call.callee)) else {
+            let (Some(callee), Some(named)) = (finished(call), named(&call.callee)) else {
                 continue;
             };
             let node = context.graph.nodes[named];
@@ -79,8 +77,17 @@ pub fn run(id: FunctionId, unit: &mut Unit, context: &Context) -> bool {
             };
             let cost = callee.cost;
             let pays = hot.contains(block) && cost.weight <= most && !callee.never_returns;
-            if cost.size <= TRIVIAL_SIZE || pays {
+            let checkable = unit.overflow.is_some() || !callee.stack.is_checked();
+            let fits = checkable && !callee.calls_itself && cost.slot_bytes <= MOST_SLOT_BYTES;
+            if fits && (cost.size <= TRIVIAL_SIZE || pays) {
                 sites.push((depth, cost.size, block, place, &callee.function));
+            } else if let Some(guard) = &callee.guard
+                && most > ONCE
+                && hot.contains(block)
+                && !callee.calls_itself
+                && context.siblings.contains_key(&named) == among_siblings
+            {
+                sites.push((depth, GUARD_SIZE, block, place, guard));
             }
         }
     }
@@ -96,21 +103,32 @@ pub fn run(id: FunctionId, unit: &mut Unit, context: &Context) -> bool {
     !sites.is_empty()
 }
 
-/// Gives each call that a small function makes to itself a copy of `body`, which is the function
-/// as it first was. Whether it did; tidying must follow.
+/// Gives each call that a function makes to itself a copy of `body`, which is the function as it
+/// first was, unless it would grow too large. Whether it did; tidying must follow.
 pub fn unfold(id: FunctionId, function: &mut Function, body: &Function) -> bool {
+    let cost = Cost::of(body);
+    let weight = Cost::of(function).weight + own_calls(id, function).len() * cost.weight;
+    weight <= RECURSIVE && cost.slot_bytes <= 32 && replace_own_calls(id, function, body)
+}
+
+/// Whether there were any, but not too many. Tidying must follow.
+pub fn replace_own_calls(id: FunctionId, function: &mut Function, body: &Function) -> bool {
+    let sites = own_calls(id, function);
+    if sites.len() * GUARD_SIZE > MOST_GROWTH {
+        return false;
+    }
+    sites.iter().rev().for_each(|&(block, place)| splice(function, block, place, body));
+    !sites.is_empty()
+}
+
+fn own_calls(id: FunctionId, function: &Function) -> Vec<(Block, usize)> {
     let hot = heat::hot_blocks(function, &Flow::new(function));
     let mut sites = Vec::new();
     for block in function.blocks.keys().filter(|&block| hot.contains(block)) {
         let own = calls_in(function, block).filter(|(_, call)| named(&call.callee) == Some(id));
         sites.extend(own.map(|(place, _)| (block, place)));
     }
-    let cost = Cost::of(body);
-    if Cost::of(function).weight + sites.len() * cost.weight > RECURSIVE || cost.slot_bytes > 32 {
-        return false;
-    }
-    sites.iter().rev().for_each(|&(block, place)| splice(function, block, place, body));
-    !sites.is_empty()
+    sites
 }
 
 /// Each with the place of its instruction; the terminator's is past the last.

@@ -6,16 +6,20 @@
 
 mod builder;
 mod call_graph;
+mod cancel;
 mod copy;
 mod dead;
 mod divide;
 mod duplicate;
 mod effects;
+mod escape;
 mod expand;
 mod failure;
+mod guard;
 mod heat;
 mod hoist;
 mod inline;
+mod isolate;
 mod layout;
 mod loops;
 mod optimise;
@@ -29,7 +33,9 @@ mod select;
 mod shelter;
 mod simplify;
 mod sink;
+mod split;
 mod stack;
+mod steady;
 mod tail;
 mod thread;
 mod tidy;
@@ -89,7 +95,7 @@ pub fn run(program: &mut Program, options: Options) {
     program.functions = functions;
 
     stack::insert_checks(&mut program.functions, units);
-    expand::run(program, options);
+    expand::run(program, &graph, options);
     if options.optimise {
         shelter::run(program);
     }
@@ -107,6 +113,8 @@ struct Unit {
     stack: stack::Need,
     effects: Option<Effects>,
     cost: inline::Cost,
+    /// Its quick ways out, for callers that do not inline it all.
+    guard: Option<Function>,
     calls_itself: bool,
     never_returns: bool,
     finished: bool,
@@ -167,6 +175,9 @@ impl<'a> Context<'a> {
             }
             unit.stack = stack::measure(&unit, group, &self);
             failure::drop_flag(id, &mut unit, group, &self);
+            if self.options.optimise && self.graph.nodes[id].repeated {
+                unit.guard = guard::of(id, &unit.function);
+            }
             unit.finished = true;
             self.siblings.insert(id, unit);
         }

@@ -5,8 +5,8 @@ use super::effects::Effects;
 use super::loops::Shape;
 use super::simplify::Trends;
 use super::{
-    Context, Unit, copy, dead, divide, heat, hoist, inline, loops, peel, promote, rotate, select,
-    simplify, sink, tail, thread, tidy,
+    Context, Unit, cancel, copy, dead, divide, escape, guard, heat, hoist, inline, isolate, loops,
+    peel, promote, rotate, select, simplify, sink, tail, thread, tidy,
 };
 use crate::ir::{Flow, Function, FunctionId};
 use crate::verify;
@@ -23,12 +23,18 @@ pub fn early(id: FunctionId, unit: &mut Unit, context: &Context) {
     pipeline.check("inlining");
     pipeline.promote();
     pipeline.settle();
+    if cancel::run(pipeline.function, context) {
+        pipeline.clean("cancelling");
+    }
+    if escape::run(pipeline.function, context) {
+        pipeline.settle();
+    }
 }
 
 /// Finishes the body that callers may inline, and sums it up for them.
 pub fn conclude(id: FunctionId, unit: &mut Unit, group: &Group, context: &Context) {
     if group.recursive {
-        if group.members.len() > 1 && inline::run(id, unit, context) {
+        if !context.siblings.is_empty() && inline::run(id, unit, context) {
             tidy::run(&mut unit.function);
         }
         Pipeline::new(&mut unit.function, context).settle();
@@ -53,6 +59,10 @@ pub fn conclude(id: FunctionId, unit: &mut Unit, group: &Group, context: &Contex
             tidy::run(function);
             Pipeline::new(function, context).settle();
         }
+        if guard::of(id, &body).is_some_and(|it| inline::replace_own_calls(id, function, &it)) {
+            tidy::run(function);
+            Pipeline::new(function, context).settle();
+        }
     }
     unit.cost = inline::Cost::of(function);
     unit.effects = Some(Effects::of_function(function, context));
@@ -68,7 +78,8 @@ pub fn late(function: &mut Function, context: &Context) {
     divide::run(pipeline.function);
     let shape = Shape::new(pipeline.function);
     sink::run(pipeline.function, &shape);
-    pipeline.check("sinking");
+    isolate::run(pipeline.function, &shape);
+    pipeline.check("sinking and isolating");
 }
 
 struct Pipeline<'a> {
@@ -108,6 +119,7 @@ impl<'a> Pipeline<'a> {
         let peeled = peel::run(self.function, self.context);
         self.check("hoisting and peeling");
         if peeled {
+            self.trends = Trends::default();
             self.promote();
         }
         if hoisted || peeled {
@@ -117,6 +129,9 @@ impl<'a> Pipeline<'a> {
         if rotate::run(self.function) {
             promote::run(self.function);
             self.clean("rotation");
+            // The test before a loop is often known to pass.
+            simplify::run(self.function, &mut Trends::default(), self.context);
+            self.clean("the last simplification");
         }
     }
 

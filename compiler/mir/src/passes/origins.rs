@@ -4,8 +4,8 @@ use cranelift_entity::{EntitySet, SecondaryMap};
 
 use super::Context;
 use crate::ir::{
-    Address, Binary, Block, Call, Callee, Constant, DataId, Function, Operation, Region, Slot,
-    Terminator, Value,
+    Address, Binary, Block, Call, Callee, Constant, DataId, Destroyer, Function, Held, Operation,
+    Region, Slot, Terminator, Value,
 };
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -35,6 +35,7 @@ pub const TRACKED_PARAMETERS: usize = 64;
 pub struct Origins {
     derived: SecondaryMap<Value, Origin>,
     escaped_slots: EntitySet<Slot>,
+    escaped_blocks: EntitySet<Value>,
     /// A bit for each parameter that, were it an address, might be kept or passed on.
     pub escaped_parameters: u64,
 }
@@ -109,6 +110,16 @@ impl Origins {
                     || (a.origin.is_object() && b.origin.is_object())))
     }
 
+    /// Whether more is done with an allocated block than to access, count and finally free it.
+    pub fn has_escaped(&self, block: Value) -> bool {
+        self.escaped_blocks.contains(block)
+    }
+
+    fn is_fresh(&self, held: Held) -> bool {
+        !matches!(held, Held::Sequence { .. })
+            && self.derived[held.address()] == Origin::Fresh(held.address())
+    }
+
     fn note_uses(&mut self, function: &Function, operation: &Operation, context: &Context) {
         match operation {
             Operation::Load(_)
@@ -117,6 +128,9 @@ impl Origins {
             | Operation::Compare(..)
             | Operation::Binary(Binary::Add, ..) => {}
             Operation::Store(_, value) => self.escape(function, *value),
+            Operation::Retain(held) if self.is_fresh(*held) => {}
+            Operation::Release(held, Destroyer::Function(id), _)
+                if self.is_fresh(*held) && context.graph.nodes[*id].only_frees.is_some() => {}
             Operation::Call(call, _) => self.note_call(function, call, context),
             other => other.for_each_operand(|value| self.escape(function, value)),
         }
@@ -138,7 +152,8 @@ impl Origins {
         match self.of(function, value) {
             Origin::Slot(slot) => drop(self.escaped_slots.insert(slot)),
             Origin::Parameter(index) => self.escaped_parameters |= 1 << index,
-            Origin::Unknown | Origin::Data(_) | Origin::Fresh(_) => {}
+            Origin::Fresh(block) => drop(self.escaped_blocks.insert(block)),
+            Origin::Unknown | Origin::Data(_) => {}
         }
     }
 }

@@ -31,7 +31,7 @@ pub fn run(function: &mut Function) -> bool {
     }
     duplicate::close(function, chosen.iter().map(std::slice::from_ref));
     for header in chosen {
-        let guard = duplicate::copy(function, &[header]);
+        let guard = duplicate::copy(function, &[header])[&header];
         for entry in shape.entries(header) {
             duplicate::redirect(function, entry, header, guard);
         }

@@ -25,7 +25,7 @@ pub fn run(function: &mut Function, mut shortcuts: Vec<Shortcut>) -> bool {
     duplicate::close(function, blocks.map(|group| std::slice::from_ref(&group[0].through)));
     for group in shortcuts.chunk_by(|a, b| (a.through, a.to) == (b.through, b.to)) {
         let Shortcut { through, to, .. } = group[0];
-        let copy = duplicate::copy(function, &[through]);
+        let copy = duplicate::copy(function, &[through])[&through];
         function.blocks[copy].terminator = Terminator::jump(to);
         group.iter().for_each(|it| duplicate::redirect(function, it.from, through, copy));
     }

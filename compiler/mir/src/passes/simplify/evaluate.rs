@@ -10,7 +10,7 @@ pub fn unary(unary: Unary, from: Scalar, to: Scalar, bits: u64) -> Option<u64> {
     match unary {
         Unary::BitNot => Some(!bits),
         Unary::SwapBytes => Some(bits.swap_bytes() >> (64 - from.bits())),
-        Unary::ZeroExtend | Unary::Reduce | Unary::Reinterpret => Some(bits),
+        Unary::Copy | Unary::ZeroExtend | Unary::Reduce | Unary::Reinterpret => Some(bits),
         Unary::SignExtend => Some(from.signed(bits) as u64),
         // Going through `f64` would round twice.
         Unary::FloatFromSigned if to == Scalar::F32 => {

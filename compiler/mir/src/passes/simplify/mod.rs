@@ -27,6 +27,7 @@ use crate::ir::{
 };
 use edges::{Incoming, Trend};
 use facts::Facts;
+pub use learn::opposite;
 use memory::Memory;
 use range::Sign;
 
