@@ -1,7 +1,7 @@
 //! Walking the values that instructions and terminators use and define.
 
 use super::{
-    Binary, Block, BlockData, Call, Callee, Condition, Constant, Destroyer, Function, Held,
+    Access, Binary, Block, BlockData, Call, Callee, Condition, Constant, Destroyer, Function, Held,
     Instruction, Operation, Terminator, Value,
 };
 
@@ -108,6 +108,15 @@ impl Instruction {
         match &self.operation {
             Operation::Call(_, results) => results,
             _ => self.result.as_slice(),
+        }
+    }
+
+    /// Where a load or store goes, and the value that it moves.
+    pub fn access(&self) -> Option<(Access, Value)> {
+        match self.operation {
+            Operation::Load(access) => Some((access, self.result?)),
+            Operation::Store(access, value) => Some((access, value)),
+            _ => None,
         }
     }
 

@@ -8,9 +8,9 @@ use rustc_hash::FxHashMap;
 
 use super::builder::Builder;
 use super::hoist;
-use super::loops::{Loop, Shape};
+use super::loops::{Loop, LoopData, Shape};
 use crate::ir::{
-    Block, BlockData, Function, Instruction, Operation, Scalar, Terminator, Unary, Value,
+    Binary, Block, BlockData, Function, Instruction, Operation, Scalar, Terminator, Unary, Value,
 };
 
 /// Its cold blocks must be marked.
@@ -87,9 +87,12 @@ impl Nests {
                 calling.extend([id].into_iter().chain(data.parent));
             }
         }
+        let mut lasting = EntitySet::new();
+        lasting.extend(shape.loops.iter().filter(|(_, it)| may_last(function, it)).map(|it| it.0));
         let mut nests = Nests::default();
         for &block in &shape.flow.order {
             let nest = shape.around(block).take_while(|&it| !calling.contains(it)).last();
+            let nest = nest.filter(|&it| lasting.contains(it));
             nests.around[block] = nest;
             if let Some(nest) = nest.filter(|&it| shape.loops[it].header == block) {
                 nests.before[nest] = hoist::preheader(function, shape, nest);
@@ -104,6 +107,26 @@ impl Nests {
         }
         nests
     }
+}
+
+/// A loop that steps no counter is mostly a short search, where the copies would cost more than
+/// they save.
+fn may_last(function: &Function, data: &LoopData) -> bool {
+    let blocks = || data.blocks.iter().map(|&block| &function.blocks[block]);
+    let passed_on = |value: Value| {
+        blocks()
+            .any(|it| matches!(&it.terminator, Terminator::Jump(_, all) if all.contains(&value)))
+    };
+    let parameters = &function.blocks[data.header].parameters;
+    let steps = blocks().flat_map(|it| &it.instructions).filter_map(|it| match it.operation {
+        Operation::Binary(Binary::Add, a, b)
+            if parameters.contains(&a) || parameters.contains(&b) =>
+        {
+            it.result
+        }
+        _ => None,
+    });
+    !data.innermost || steps.take(8).any(passed_on)
 }
 
 fn makes_calls(data: &BlockData) -> bool {

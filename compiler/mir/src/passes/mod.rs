@@ -7,6 +7,7 @@
 mod builder;
 mod call_graph;
 mod cancel;
+mod carry;
 mod copy;
 mod dead;
 mod divide;

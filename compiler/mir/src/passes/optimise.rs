@@ -5,8 +5,8 @@ use super::effects::Effects;
 use super::loops::Shape;
 use super::simplify::Trends;
 use super::{
-    Context, Unit, cancel, copy, dead, divide, escape, guard, heat, hoist, inline, isolate, loops,
-    peel, promote, rotate, select, simplify, sink, tail, thread, tidy,
+    Context, Unit, cancel, carry, copy, dead, divide, escape, guard, heat, hoist, inline, isolate,
+    loops, peel, promote, rotate, select, simplify, sink, tail, thread, tidy,
 };
 use crate::ir::{Flow, Function, FunctionId};
 use crate::verify;
@@ -124,6 +124,9 @@ impl<'a> Pipeline<'a> {
         }
         if hoisted || peeled {
             self.settle();
+        }
+        if peeled && carry::run(self.function, self.context) {
+            self.clean("carrying");
         }
         hoist::operations(self.function);
         if rotate::run(self.function) {

@@ -174,11 +174,7 @@ fn mentions_a_slot(function: &Function) -> bool {
 
 /// The base and offset of a load or store, and the value that it moves.
 fn accessed(instruction: &Instruction) -> Option<(Value, i64, Value)> {
-    match instruction.operation {
-        Operation::Load(access) => Some((access.base, access.offset.into(), instruction.result?)),
-        Operation::Store(access, value) => Some((access.base, access.offset.into(), value)),
-        _ => None,
-    }
+    instruction.access().map(|(access, value)| (access.base, access.offset.into(), value))
 }
 
 fn small_constant(function: &Function, value: Value) -> Option<i64> {

@@ -128,17 +128,17 @@ fn insert_check(function: &mut Function, margin: u64, overflow: &Function) {
     function.blocks[short].cold = true;
     let position = function.span.map(Into::into).unwrap_or_default();
     let mut builder = Builder { function, block: Function::ENTRY, position };
-    let enough = has_room(&mut builder, margin);
-    builder.end(Terminator::Branch(enough, body, short));
+    let is_short = is_short(&mut builder, margin);
+    builder.end(Terminator::Branch(is_short, short, body));
     tidy::run(function);
 }
 
-fn has_room(builder: &mut Builder, margin: u64) -> Value {
+fn is_short(builder: &mut Builder, margin: u64) -> Value {
     let pointer = builder.value(Scalar::I64, Operation::StackPointer);
     let limit = builder.state(offset_of!(State, stack_limit));
     let mut limit = builder.load_word(limit);
     if margin > 0 {
         limit = builder.with_constant(Binary::Add, limit, margin);
     }
-    builder.compare(Condition::LessEqualUnsigned, limit, pointer)
+    builder.compare(Condition::LessUnsigned, pointer, limit)
 }

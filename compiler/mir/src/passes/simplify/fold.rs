@@ -178,6 +178,9 @@ impl Simplifier<'_> {
             let same = (condition == Condition::Equal) == (bits == 1);
             return if same { Some(a) } else { self.opposite_of(a) };
         }
+        if let Some(simpler) = self.fold_equality(condition, a, b) {
+            return Some(simpler);
+        }
         let reordered = |sign| match order {
             None => condition,
             Some((_, gap)) => less(sign, gap < 0),
@@ -211,6 +214,21 @@ impl Simplifier<'_> {
             return Some(self.emit(Scalar::I8, Pure::Compare(reordered(Sign::Unsigned), a, b)));
         }
         None
+    }
+
+    /// `x + 3 < 1` and `x + 3 == 0` are both `x == -3`.
+    fn fold_equality(&mut self, condition: Condition, a: Value, b: Value) -> Option<Value> {
+        let Pure::Binary(Binary::Add, base, offset) = self.definitions[a]? else { return None };
+        let (condition, bits) = match (condition, self.function.known_bits(b)?) {
+            (Condition::LessUnsigned, 1) => (Condition::Equal, 0),
+            same @ (Condition::Equal | Condition::NotEqual, _) => same,
+            _ => return None,
+        };
+        // A loop's next value is better compared itself, so that the old one may die.
+        self.definitions[base]?;
+        let bits = bits.wrapping_sub(self.function.known_bits(offset)?);
+        let constant = self.function.bits(self.function.scalar(a), bits);
+        Some(self.emit(Scalar::I8, Pure::Compare(condition, base, constant)))
     }
 
     /// A check against a constant becomes a comparison, which is cheaper and tells more.
