@@ -57,7 +57,7 @@ pub fn three_builds(extra: &[String]) -> Vec<Vec<String>> {
     flags.map(|flag| extra.iter().cloned().chain(flag.map(String::from)).collect()).into()
 }
 
-const BATCH: u64 = 60;
+const BATCH: u64 = 100;
 const TIME_LIMIT: Duration = Duration::from_secs(120);
 
 impl Comparison {

@@ -51,7 +51,7 @@ pub fn generate(random: &mut Rng, flavour: Flavour) -> Program {
         generator.start(KERNELS);
         return generator.program;
     }
-    let (helpers, steps) = (generator.random.usize(3..6), generator.random.usize(2..4));
+    let (helpers, steps) = (generator.random.usize(2..5), generator.pick(&[1, 1, 2]));
     (0..helpers).for_each(|_| generator.signature());
     (0..helpers).for_each(|helper| generator.helper(helper));
     (0..steps).for_each(|_| generator.step(helpers));
@@ -59,7 +59,7 @@ pub fn generate(random: &mut Rng, flavour: Flavour) -> Program {
     generator.program
 }
 
-const KERNELS: usize = 3;
+const KERNELS: usize = 2;
 
 struct Generator<'a> {
     random: &'a mut Rng,
