@@ -37,7 +37,11 @@ unsafe extern "C" fn kl_file_open(
         _ => libc::O_CREAT,
     };
     code(Path::new(&[bytes(path, size)]).and_then(|path| {
-        let file = File::open(&path, access | creation, 0o666)?;
+        let mut file = File::open(&path, access | creation, 0o666)?;
+        if file.0 < 3 {
+            // It took the place of a closed standard stream, whose output would go into it.
+            file = File(retry(|| libc::fcntl(file.0, libc::F_DUPFD_CLOEXEC, 3))?);
+        }
         if file.status()?.is_folder() {
             return Err(libc::EISDIR);
         }
@@ -366,8 +370,11 @@ unsafe fn replace(mut path: Path, data: &[u8]) -> Result<(), Errno> {
         libc::fchmod(file.0, old.permissions());
     }
     libc::write_all(file.0, data)
-        .and_then(|()| retry(|| libc::fsync(file.0)))
-        .and_then(|_| file.close())
+        .and_then(|()| match retry(|| libc::fsync(file.0)) {
+            // Some file systems cannot wait for the disk.
+            Ok(_) | Err(libc::EINVAL) => file.close(),
+            Err(errno) => Err(errno),
+        })
         .and_then(|()| retry(|| libc::rename(temporary.pointer(), path.pointer())).map(drop))
         .inspect_err(|_| {
             libc::remove(temporary.pointer());

@@ -32,6 +32,7 @@ pub const O_CREAT: c_int = by_system(0x40, 0x200);
 pub const O_EXCL: c_int = by_system(0x80, 0x800);
 pub const O_TRUNC: c_int = by_system(0x200, 0x400);
 pub const O_CLOEXEC: c_int = by_system(0x8_0000, 0x100_0000);
+pub const F_DUPFD_CLOEXEC: c_int = by_system(1030, 67);
 pub const SEEK_SET: c_int = 0;
 pub const SEEK_END: c_int = 2;
 pub const W_OK: c_int = 2;
@@ -129,6 +130,7 @@ unsafe extern "C" {
     pub fn memchr(data: *const u8, byte: c_int, size: usize) -> *const u8;
 
     pub fn open(path: *const c_char, flags: c_int, ...) -> c_int;
+    pub fn fcntl(file: c_int, command: c_int, ...) -> c_int;
     pub fn close(file: c_int) -> c_int;
     fn read(file: c_int, data: *mut u8, size: usize) -> isize;
     fn write(file: c_int, data: *const u8, size: usize) -> isize;

@@ -20,6 +20,14 @@ fn streams_keep_their_order_and_lines_of_any_length() {
 }
 
 #[test]
+fn a_file_never_takes_the_place_of_a_closed_stream() {
+    let program = Program::checked("system");
+    program.0.write("data", "old");
+    program.shell("./program open data >&-").exits(1).complains("standard output");
+    assert_eq!(program.0.read("data"), b"old");
+}
+
+#[test]
 fn replacing_a_file_keeps_its_permissions_and_links() {
     let program = Program::checked("system");
     program.0.write("folder/real", "old");
