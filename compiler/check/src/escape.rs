@@ -58,10 +58,7 @@ impl Checker<'_> {
 
     /// Rule 3: whether a value of the place's type may be stored there.
     pub fn check_store(&mut self, place: &Place) -> Checked<()> {
-        if self.frame.trusted
-            || matches!(place.root(), PlaceKind::Local(_))
-            || !self.is_stack_only(place.ty)
-        {
+        if self.frame.trusted || is_own(place) || !self.is_stack_only(place.ty) {
             return Ok(());
         }
         self.escaping_store(place.span)
@@ -115,8 +112,7 @@ impl Checker<'_> {
         // One array alone can only be rearranged.
         if sources.len() + destinations.len() > 1 {
             for destination in &destinations {
-                if !matches!(&destination.kind, ExpressionKind::MakeRef(it) if matches!(it.root(), PlaceKind::Local(_)))
-                {
+                if !matches!(&destination.kind, ExpressionKind::MakeRef(place) if is_own(place)) {
                     return self.escaping_store(destination.span);
                 }
             }
@@ -139,7 +135,7 @@ impl Checker<'_> {
     }
 
     fn escaping_store<T>(&mut self, span: Span) -> Checked<T> {
-        let message = "a local reference cannot be stored through a reference, where it could outlive its target";
+        let message = "a local reference stored through a reference could outlive its target";
         let help = "store it in one of this command's own variables, or store the value itself";
         self.fail(Code::EscapingStore, span, message, help)
     }
@@ -273,4 +269,9 @@ impl Checker<'_> {
             },
         )
     }
+}
+
+/// Whether the place is in one of the running command's own variables or parameters.
+fn is_own(place: &Place) -> bool {
+    matches!(place.root(), PlaceKind::Local(_))
 }

@@ -11,7 +11,7 @@ impl Checker<'_> {
         if self.unsafe_files.contains(&span.file) {
             return Ok(());
         }
-        let help = "add `AllowUnsafe;` at the top of this file, which gives up the promise that it cannot crash";
+        let help = "add `AllowUnsafe;` at the top of this file, and take care that it is right";
         self.fail(Code::UnsafeNotAllowed, span, format!("{what} is unsafe"), help)
     }
 
@@ -59,8 +59,8 @@ impl Checker<'_> {
             let item = if let Type::Array(item, _) = self.types.kind(inner) { item } else { inner };
             self.is_plain_data(item);
             if self.types.crossing(direction, ty).is_none() {
-                let help = "use numbers, bools, enums, tuples of those, a record reference or a `TText`; \
-                            an input may also be an array of plain data, or a `Ref` to plain data";
+                let help = "use numbers, bools, enums, tuples of those, a record reference or a \
+                            `TText`; an input may also be an array of, or a `Ref` to, plain data";
                 self.complain(
                     Code::ForeignType,
                     span,
@@ -103,7 +103,7 @@ impl Checker<'_> {
                 None => direction != Direction::In && self.is_plain_data(ty),
             };
             if !crosses {
-                let help = "pass numbers, a `Ptr`, or a `Ref` to plain data; `DataOf[text]` points at a text's bytes";
+                let help = "pass numbers, a `Ref` to plain data, or a `Ptr` such as `DataOf[text]`";
                 self.complain(
                     Code::ForeignType,
                     span,
@@ -115,7 +115,7 @@ impl Checker<'_> {
         symbol
     }
 
-    /// The parameters, then any result as an output. One whose error is reported counts as a number.
+    /// The parameters, then any result as an output. One with an error counts as a number.
     fn crossing_types(&mut self, id: FunctionId) -> Vec<(Direction, TypeId, Span)> {
         let instance = &self.routines.instances[id];
         let parameters = instance.parameters.iter().zip(&instance.routine.parameters);

@@ -100,7 +100,8 @@ impl Checker<'_> {
 
     /// Whether something outside the program can start it.
     fn is_root(&self, id: crate::names::DefinitionId) -> bool {
-        matches!(self.item(id), Some(ast::Item::Routine(it)) if it.options.test.is_some() || it.options.export.is_some())
+        let Some(ast::Item::Routine(routine)) = self.item(id) else { return false };
+        routine.options.test.is_some() || routine.options.export.is_some()
     }
 
     /// The words in generics, where a use may have gone unchecked.

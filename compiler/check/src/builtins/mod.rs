@@ -1,9 +1,11 @@
 //! The built-in names. `table` lists them; the other files check each family of functions.
 
+mod casts;
 mod formulas;
 mod pointers;
-mod queries;
+mod printing;
 mod reflection;
+mod sizes;
 mod table;
 mod type_tables;
 

@@ -11,7 +11,8 @@ use crate::types::Constructor;
 pub const SECTION_COMMANDS: &str = "Variable var Parameter prm Let let Constant const If if IfNot \
     ifnot ElseIf elif Else else EndIf eif Repeat repeat EndRepeat erepeat While while EndWhile \
     ewhile ForEach foreach EndForEach eforeach Switch switch Case case Default default EndSwitch \
-    eswitch Location loc Translate translate EndCommand ecmd EndFunction efunc ErrorResponse Finally";
+    eswitch Location loc Translate translate EndCommand ecmd EndFunction efunc \
+    ErrorResponse Finally";
 
 const MANY: usize = usize::MAX;
 

@@ -165,9 +165,8 @@ impl<'a> Checker<'a> {
                     let help = format!(
                         "invoke it on a line of its own, or write `@{name}` for a reference to it"
                     );
-                    let message = format!(
-                        "`{name}` gives no value: only a command whose one output is a last `Out` does"
-                    );
+                    let message =
+                        format!("`{name}` gives no value: it has no last `Out` as its one output");
                     self.fail(Code::WrongKindOfName, used.span, message, help)
                 }
             },

@@ -160,7 +160,8 @@ impl<'a> Checker<'a> {
     pub fn is_type_parameter(&mut self, ty: &'a ast::Expression) -> bool {
         let ty = self.unqualified(self.frame.namespace, ty);
         let found = ty.as_name().and_then(|name| self.find(self.frame.namespace, name.symbol));
-        matches!(found, Some(Found::Definition(it)) if matches!(self.names.definitions[it].kind, DefinitionKind::TypeArgument(_)))
+        let Some(Found::Definition(found)) = found else { return false };
+        matches!(self.names.definitions[found].kind, DefinitionKind::TypeArgument(_))
     }
 
     /// What a parameter is if it is left out. It is checked once, where it is written.

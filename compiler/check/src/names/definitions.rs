@@ -163,7 +163,8 @@ impl<'a> Checker<'a> {
     }
 }
 
-/// Whether it is built only from constants, value lists and `Create`.
+/// Whether it is built only from constants, value lists, `Create` and references to those or to
+/// module variables.
 fn is_static(value: &Expression) -> bool {
     match &value.kind {
         ExpressionKind::Constant(_) => true,
@@ -172,9 +173,10 @@ fn is_static(value: &Expression) -> bool {
         }
         ExpressionKind::Array(items) => items.iter().all(is_static),
         ExpressionKind::Convert(_, inner) => is_static(inner),
-        ExpressionKind::MakeRef(place) => {
-            matches!(&place.kind, PlaceKind::Temporary(inner) if is_static(inner))
-        }
+        ExpressionKind::MakeRef(place) => match &place.kind {
+            PlaceKind::Temporary(inner) => is_static(inner),
+            kind => matches!(kind, PlaceKind::Global(_)),
+        },
         _ => false,
     }
 }

@@ -181,7 +181,7 @@ impl<'a> Checker<'a> {
     }
 
     fn unknown_target<T>(&mut self, span: Span) -> Checked<T> {
-        let help = "write `Set Cast[any, Ref type], value;`, or `SetRef any, place;` to point it elsewhere";
+        let help = "write `Set Cast[any, Ref type], value;`; `SetRef` points it elsewhere";
         self.fail(Code::InvalidOperand, span, "a `TAny` is written only through `Cast`", help)
     }
 

@@ -165,7 +165,7 @@ impl<'a> Checker<'a> {
         if !self.has_default(ty) {
             let message =
                 format!("`CancelError` returns the default of `{}`, which has none", self.show(ty));
-            let help = "`Return` a value before it and end with `ContinueError`, or make the result nullable";
+            let help = "`Return` a value and end with `ContinueError`, or make the result nullable";
             self.complain(Code::NoDefault, name, message, help);
         }
         Ok(StatementKind::CancelError(Some(Box::new(Expression::constant(

@@ -171,7 +171,7 @@ impl<'a> Checker<'a> {
         if let (Some(initial), 1..) = (&variable.initial, self.frame.loops) {
             let message =
                 format!("`{}` gets this value once, not each time round the loop", name.symbol);
-            let help = "write `let` to set it each time; to keep it as it is, move the line above the loop";
+            let help = "write `let` to set it each time, or move the line above the loop";
             self.warn(
                 Diagnostic::new(Code::InitialisedOnce, initial.span, message).with_help(help),
             );

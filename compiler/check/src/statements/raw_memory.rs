@@ -98,7 +98,7 @@ impl<'a> Checker<'a> {
             return Ok((ty, big_endian));
         }
         let message = format!("a `{}` cannot be loaded or stored in this way", self.show(ty));
-        let help = "use numbers, or tuples and constant-size arrays of them; only a number has a byte order";
+        let help = "use plain data; only a number can be `BigEndian`";
         self.fail(Code::ForeignType, written.span, message, help)
     }
 }
