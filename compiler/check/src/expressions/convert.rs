@@ -24,44 +24,13 @@ impl<'a> Checker<'a> {
         operand: Operand<'a>,
         to: TypeId,
     ) -> Checked<Expression> {
-        if to == TypeId::ERROR {
-            return self.give_up();
+        match operand.kind {
+            _ if to == TypeId::ERROR => self.give_up(),
+            // Most values already have the type, so this is tried before anything else.
+            OperandKind::Value(value) if value.ty == to => Ok(value),
+            OperandKind::Place(place) if place.ty == to => self.read(place),
+            _ => self.change_type(passing, operand, to),
         }
-        let (to, span) = (self.value_type(to), operand.span);
-        let (is_local, is_reference) = (self.local_target(to).is_some(), operand.is_reference());
-        self.with_checking(operand.checking(self.frame.checking), |this| match operand.kind {
-            OperandKind::Null if this.can_be_null(to) => {
-                Ok(Expression::constant(Constant::Default, to, span))
-            }
-            OperandKind::Choice(choice) if !is_local || is_reference || has_null(&choice.1) => {
-                let (condition, [yes, no]) = *choice;
-                let (yes, no) = (this.convert(yes, to), this.convert(no, to));
-                Ok(condition.select(yes?, no?))
-            }
-            _ if is_local => this.reference_to(operand, to, passing),
-            OperandKind::Null => {
-                let shown = this.show(to);
-                let nullable = this.nullable(to);
-                let help = format!("give a value, or change the type to `{}`", this.show(nullable));
-                this.fail(Code::NullNotAllowed, span, format!("a `{shown}` cannot be null"), help)
-            }
-            OperandKind::List(items) => this.value_list(items, to, span),
-            _ if this.is_pointer(to) => this.pointer_to(operand, to),
-            OperandKind::Integer(_) | OperandKind::Float(_)
-                if !this.is_number(this.unnullable(to)) =>
-            {
-                Err(this.mismatch(&operand, to))
-            }
-            OperandKind::Integer(value) => {
-                let number = this.fit_integer(value, this.unnullable(to), span)?;
-                this.convert_value(number, to)
-            }
-            _ => {
-                let value = this.value(operand)?;
-                this.check_convertible(value.ty, to, span)?;
-                this.convert_value(value, to)
-            }
-        })
     }
 
     /// How a value that lowering supplies becomes a `to`, unless it already is one.
@@ -229,6 +198,49 @@ impl<'a> Checker<'a> {
         };
         let message = format!("expected `{wanted}`, found {}", self.describe(found));
         self.complain(code, found.span, message, help)
+    }
+
+    fn change_type(
+        &mut self,
+        passing: Passing,
+        operand: Operand<'a>,
+        to: TypeId,
+    ) -> Checked<Expression> {
+        let (to, span) = (self.value_type(to), operand.span);
+        let (is_local, is_reference) = (self.local_target(to).is_some(), operand.is_reference());
+        self.with_checking(operand.checking(self.frame.checking), |this| match operand.kind {
+            OperandKind::Null if this.can_be_null(to) => {
+                Ok(Expression::constant(Constant::Default, to, span))
+            }
+            OperandKind::Choice(choice) if !is_local || is_reference || has_null(&choice.1) => {
+                let (condition, [yes, no]) = *choice;
+                let (yes, no) = (this.convert(yes, to), this.convert(no, to));
+                Ok(condition.select(yes?, no?))
+            }
+            _ if is_local => this.reference_to(operand, to, passing),
+            OperandKind::Null => {
+                let shown = this.show(to);
+                let nullable = this.nullable(to);
+                let help = format!("give a value, or change the type to `{}`", this.show(nullable));
+                this.fail(Code::NullNotAllowed, span, format!("a `{shown}` cannot be null"), help)
+            }
+            OperandKind::List(items) => this.value_list(items, to, span),
+            _ if this.is_pointer(to) => this.pointer_to(operand, to),
+            OperandKind::Integer(_) | OperandKind::Float(_)
+                if !this.is_number(this.unnullable(to)) =>
+            {
+                Err(this.mismatch(&operand, to))
+            }
+            OperandKind::Integer(value) => {
+                let number = this.fit_integer(value, this.unnullable(to), span)?;
+                this.convert_value(number, to)
+            }
+            _ => {
+                let value = this.value(operand)?;
+                this.check_convertible(value.ty, to, span)?;
+                this.convert_value(value, to)
+            }
+        })
     }
 
     fn check_convertible(&mut self, from: TypeId, to: TypeId, span: Span) -> Checked<()> {

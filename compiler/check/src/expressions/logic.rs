@@ -99,7 +99,9 @@ impl<'a> Checker<'a> {
             let span = chain.first.span.to(link.operand.span);
             so_far = Some(result.map(|operand| Operand { span, ..operand }));
         }
-        self.check_chain(chain, errors);
+        if chain.links.len() > 1 {
+            self.check_chain(chain, errors);
+        }
         so_far.unwrap_or_else(|| self.operand(&chain.first, hint))
     }
 
@@ -110,8 +112,30 @@ impl<'a> Checker<'a> {
         [left, right]: [Operand<'a>; 2],
         span: Span,
     ) -> Checked<Operand<'a>> {
-        let truth = match infix {
-            Infix::Arithmetic(operation) => return self.arithmetic(operation, left, right, span),
+        // Most operations are on one wide integer type, and need none of the general rules.
+        let plain = plain_type(&left, &right);
+        let value = match infix {
+            Infix::Arithmetic(operation)
+                if let Some(ty) = plain
+                    && !matches!(
+                        operation,
+                        Binary::ShiftUp | Binary::ShiftDown | Binary::Power
+                    ) =>
+            {
+                let operands = Box::new([plain_value(left, ty), plain_value(right, ty)]);
+                Expression::new(
+                    ExpressionKind::Binary(operation, self.frame.checking, operands),
+                    ty,
+                    span,
+                )
+            }
+            Infix::Compare(comparison) if let Some(ty) = plain => {
+                let operands = Box::new([plain_value(left, ty), plain_value(right, ty)]);
+                Expression::new(ExpressionKind::Compare(comparison, operands), TypeId::BOOL, span)
+            }
+            Infix::Arithmetic(operation) => {
+                return self.arithmetic(operation, left, right, span);
+            }
             Infix::BitClear => return self.bit_clear(left, right, span),
             Infix::Compare(comparison) => self.compare(comparison, [left, right], span)?,
             Infix::Same(wanted) => self.same([left, right], span)?.equals(wanted),
@@ -123,7 +147,7 @@ impl<'a> Checker<'a> {
                 (if decider { left.or(right) } else { left.and(right) }).equals(keeps)
             }
         };
-        Ok(truth.into())
+        Ok(value.into())
     }
 
     /// `left || right` if the decider is true, else `left && right`.
@@ -263,5 +287,36 @@ impl<'a> Checker<'a> {
             OperandKind::Place(_) => self.own_value(operand).map(Operand::from),
             _ => Ok(operand),
         }
+    }
+}
+
+/// The wide integer type of a variable or a computed value, if the other operand is one of the same
+/// type, or a constant above zero that fits it.
+fn plain_type(left: &Operand<'_>, right: &Operand<'_>) -> Option<TypeId> {
+    let varying = |operand: &Operand<'_>| match &operand.kind {
+        OperandKind::Value(value) if value.as_constant().is_none() => Some(value.ty),
+        OperandKind::Place(place) if !matches!(place.kind, PlaceKind::Temporary(_)) => {
+            Some(place.ty)
+        }
+        _ => None,
+    };
+    let ty = varying(left)?;
+    let highest = match ty {
+        TypeId::U32 => u32::MAX.into(),
+        TypeId::S32 | TypeId::S64 | TypeId::U64 => i32::MAX.into(),
+        _ => return None,
+    };
+    let fits = matches!(right.kind, OperandKind::Integer(value) if (1..=highest).contains(&value));
+    (fits || varying(right) == Some(ty)).then_some(ty)
+}
+
+/// An operand that `plain_type` has accepted.
+fn plain_value(operand: Operand<'_>, ty: TypeId) -> Expression {
+    match operand.kind {
+        OperandKind::Value(value) => value,
+        OperandKind::Place(place) => {
+            Expression::new(ExpressionKind::Read(Box::new(place)), ty, operand.span)
+        }
+        _ => Expression::integer(operand.integer().unwrap_or_default(), ty, operand.span),
     }
 }

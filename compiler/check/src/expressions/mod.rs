@@ -56,7 +56,10 @@ impl<'a> Checker<'a> {
         use ast::ExpressionKind as Written;
         let span = written.span;
         let mut operand = match &written.kind {
-            Written::Integer(value) => Operand::exact(value.value(), span),
+            Written::Name(symbol) if let Some(variable) = self.frame.find(*symbol) => {
+                return self.use_variable(variable, span);
+            }
+            Written::Integer(value) => return Ok(Operand::exact(value.value(), span)),
             Written::Float(value) => Operand::new(OperandKind::Float(*value), span),
             Written::Character(value) => {
                 Expression::integer(*value as i128, TypeId::CHAR, span).into()

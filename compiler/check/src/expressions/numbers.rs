@@ -77,6 +77,9 @@ impl<'a> Checker<'a> {
         }
         let span = operand.span;
         let operand = match operand.kind {
+            OperandKind::Value(ref value) if self.is_number(value.ty) => {
+                return Ok(Operand { wraps: false, ..operand });
+            }
             OperandKind::List(items) => {
                 return self.grouped(items, None, span).and_then(|it| self.number(it));
             }

@@ -203,7 +203,15 @@ impl Bindings {
 
 impl<'a> Checker<'a> {
     /// Follows every transparent reference, to the value or place at the end.
-    pub fn follow(&mut self, mut operand: Operand<'a>) -> Checked<Operand<'a>> {
+    #[inline]
+    pub fn follow(&mut self, operand: Operand<'a>) -> Checked<Operand<'a>> {
+        match operand.ty() {
+            Some(ty) if self.transparent_target(ty).is_none() => Ok(operand),
+            _ => self.follow_references(operand),
+        }
+    }
+
+    fn follow_references(&mut self, mut operand: Operand<'a>) -> Checked<Operand<'a>> {
         operand.kind = match operand.kind {
             OperandKind::Reference(place) => OperandKind::Place(place),
             OperandKind::Choice(_) if operand.is_reference() => {
@@ -267,6 +275,7 @@ impl<'a> Checker<'a> {
         Ok(self.not_null(value))
     }
 
+    #[inline]
     pub fn not_null(&self, value: Expression) -> Expression {
         let Type::Nullable(ty) = self.types.kind(value.ty) else { return value };
         match value.as_constant() {
@@ -276,6 +285,7 @@ impl<'a> Checker<'a> {
     }
 
     /// A `WeakRef` reads as a `RefN`.
+    #[inline]
     pub fn strengthened(&mut self, value: Expression) -> Expression {
         let Type::Weak(record) = self.types.kind(value.ty) else { return value };
         let reference = self.types.intern(Type::Ref(record));

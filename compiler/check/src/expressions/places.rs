@@ -144,7 +144,9 @@ impl<'a> Checker<'a> {
         name: ast::Name,
         span: Span,
     ) -> Checked<Operand<'a>> {
-        let mut base = self.contents(base)?;
+        let is_reference = base.ty().is_some_and(|ty| self.record_target(ty).is_some());
+        let is_tuple = base.ty().is_some_and(|ty| matches!(self.types.kind(ty), Type::Tuple(_)));
+        let mut base = if is_reference || is_tuple { base } else { self.contents(base)? };
         let outer = base.ty().map(|ty| self.types.kind(self.unnullable(ty)));
         if let Some(Type::Ref(target) | Type::Weak(target) | Type::Ptr(target)) = outer
             && let Type::Record(_) = self.types.kind(target)

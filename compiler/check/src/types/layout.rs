@@ -35,6 +35,11 @@ impl Checker<'_> {
 
     /// Makes sure that an aggregate's attributes are known, allowed, and in their places.
     pub fn lay_out(&mut self, id: AggregateId) -> Checked<()> {
+        if let Shape { layout: Lazy::Done(_), attributes: Lazy::Done(result), .. } =
+            self.shapes.aggregates[id]
+        {
+            return result;
+        }
         let _ = self.layout(self.shapes.aggregates[id].ty);
         self.attributes(id)
     }
