@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 /// A name, cheap to copy, compare and hash. There is one table for the whole process.
 ///
-/// Its number depends on what was interned before, so no output may depend on the order in which
+/// Its number depends on what was interned before, by any thread, so no output may depend on the order in which
 /// a hash map yields symbols.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Symbol(u32);

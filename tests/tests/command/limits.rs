@@ -117,3 +117,17 @@ fn twenty_thousand_tuples_each_holding_the_next() {
     let body = format!("var deep, T0; MCLI.Output deep{}.last;", ".next".repeat(20_000));
     prints(&format!("{}{tuples}tuple T20000; atr last, uint, 7; etuple;", in_main(&body)), "7\n");
 }
+
+/// A large file is parsed in pieces, cut at lines that look like the start of a module.
+#[test]
+fn a_large_file_means_the_same_wherever_it_could_be_cut() {
+    let filler = numbered(9_000, |n| format!("module M{n}; const k, {n}; emodule;\n"));
+    let last = |output: &str| {
+        format!("module Last; SetInitCmd Go; cmd Go; MCLI.Output {output}; ecmd; emodule;")
+    };
+    prints(&format!("{filler}{}", last("M0.k + M8999.k")), "8999\n");
+    prints(&format!("const M8999, 1; {{\n{filler}}}{}", last("M8999")), "1\n");
+    prints(&format!("~~\"br,lsbra,rsbra\"\n{filler}{}", last("~\"[amp]\"~")), "&\n");
+    let faulty = Scratch::with("a.kl", format!("{filler}{}", last("1e3")));
+    faulty.klc(&["check", "--format=short", "a.kl"]).exits(1).complains("a.kl:9001:49: ");
+}

@@ -90,6 +90,11 @@ impl<'a> Lexer<'a> {
         }
     }
 
+    /// Passes over the text before `offset`, which is the start of a line.
+    pub fn skip_to(&mut self, offset: usize) {
+        self.offset = self.offset.max(offset);
+    }
+
     /// Skips the rest of the file, and says nothing more about it.
     pub fn give_up(&mut self) {
         self.gave_up = true;

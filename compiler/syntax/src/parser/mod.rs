@@ -7,6 +7,7 @@ mod expression;
 mod habit;
 mod item;
 mod line;
+mod parallel;
 mod parameters;
 mod section;
 mod statement;
@@ -27,6 +28,9 @@ const MAX_NESTING: usize = 256;
 
 /// Always gives a tree, and adds what is wrong with the file to `diagnostics`.
 pub fn parse(file: &SourceFile, diagnostics: &mut Vec<Diagnostic>) -> File {
+    if let Some(tree) = parallel::parse(file, diagnostics) {
+        return tree;
+    }
     let mut parser = Parser::of(file);
     parser.file();
     if !parser.file.doubts.is_empty() && parser.lexer.diagnostics.iter().any(Diagnostic::is_error) {
