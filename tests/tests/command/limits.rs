@@ -111,6 +111,18 @@ fn ten_thousand_else_ifs() {
     prints(&in_main(&format!("{OPAQUE} if n == 0;\n{branches}eif; MCLI.Output n;")), "9999\n");
 }
 
+/// Code generation passes values in memory where so many paths meet.
+#[test]
+fn two_thousand_paths_meet_in_a_loop() {
+    let branch = |n| format!("elif n == {n}; n = {}; text = \"{n}\"; half += {n}.5;\n", n + 999);
+    let body = format!(
+        "{OPAQUE} var text, TText; var half, float64;
+        repeat 3; if n == 5000;\n{}eif; MCLI.Output n, \" \", text, \" \", half; erepeat;",
+        numbered(2_000, branch)
+    );
+    prints(&in_main(&body), "1000 1 1.5\n1999 1000 1002.0\n2998 1999 3001.5\n");
+}
+
 #[test]
 fn twenty_thousand_tuples_each_holding_the_next() {
     let tuples = numbered(20_000, |n| format!("tuple T{n}; atr next, T{}; etuple;\n", n + 1));

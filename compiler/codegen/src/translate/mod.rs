@@ -5,6 +5,7 @@
 
 mod arithmetic;
 mod call;
+mod crowded;
 mod memory;
 mod overflow;
 mod switch;
@@ -53,6 +54,7 @@ pub fn function(
         predecessors: SecondaryMap::with_capacity(function.blocks.len()),
         uses: SecondaryMap::with_capacity(function.values.len()),
         slots: SecondaryMap::new(),
+        mailboxes: FxHashMap::default(),
         names: FxHashMap::default(),
         callees: FxHashMap::default(),
         globals: FxHashMap::default(),
@@ -79,6 +81,8 @@ struct Translator<'a> {
     predecessors: SecondaryMap<Block, u32>,
     uses: SecondaryMap<Value, u32>,
     slots: SecondaryMap<Slot, PackedOption<ir::StackSlot>>,
+    /// Where each parameter of a crowded block is passed.
+    mailboxes: FxHashMap<Value, ir::StackSlot>,
     names: FxHashMap<Symbol, ir::UserExternalNameRef>,
     callees: FxHashMap<Symbol, ir::FuncRef>,
     globals: FxHashMap<Symbol, ir::GlobalValue>,
@@ -108,6 +112,9 @@ impl<'a> Translator<'a> {
             let translated = self.block(block);
             self.builder.switch_to_block(translated);
             self.checked = self.checked_before.remove(&block);
+            if self.is_crowded(block) {
+                self.receive_in_memory(block);
+            }
             for instruction in &data.instructions {
                 self.locate(instruction.position);
                 self.instruction(instruction);
@@ -184,6 +191,9 @@ impl<'a> Translator<'a> {
             Terminator::Unreachable => {
                 self.ins().trap(TrapCode::unwrap_user(1));
             }
+            Terminator::Jump(target, ref arguments) if self.is_crowded(target) => {
+                self.jump_through_memory(target, arguments);
+            }
             Terminator::Jump(target, ref arguments) => {
                 let arguments: SmallVec<[BlockArg; 8]> =
                     arguments.iter().map(|&argument| self.value(argument).into()).collect();
@@ -236,7 +246,8 @@ impl<'a> Translator<'a> {
     }
 
     fn block(&mut self, block: Block) -> ir::Block {
-        self.block_with_parameters(block, &self.function.blocks[block].parameters)
+        let parameters = &self.function.blocks[block].parameters;
+        self.block_with_parameters(block, if self.is_crowded(block) { &[] } else { parameters })
     }
 
     /// Only the first mention of a block decides its parameters.
