@@ -73,7 +73,8 @@ fn the_json_formatter_lays_values_out_as_serde_does() {
 #[test]
 fn the_word_counter_counts_as_a_hash_map_does() {
     let program = example("words");
-    let story = "“The café’s open,” said the Cat—the ÉCLAIR cat.\n'The café's shut!' 2 éclair\n";
+    let story = "“The café’s open,” said the Cat—the ÉCLAIR cat.\n\
+        'The café's shut!' 2 éclair\n";
     let top = "4  28.57% the\n2  14.29% café's\n2  14.29% cat\n14 words, 8 different\n";
     for form in saved_forms(story) {
         program.run(&["--top", "3"], form).prints(top);

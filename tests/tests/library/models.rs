@@ -42,7 +42,8 @@ fn arrays_agree_with_vec() {
 #[test]
 fn texts_agree_with_string() {
     const NAMES: &str = "Share Append AppendDecInt InsertSelf InsertRepeated Replace ReplaceAll \
-        Remove Move Truncate Preallocate FreeUnusedMemory Upper Lower Trim SplitAndJoin Find Compare";
+        Remove Move Truncate Preallocate FreeUnusedMemory Upper Lower Trim SplitAndJoin Find \
+        Compare";
     let (mut rng, mut text, mut copy) = (Rng::with_seed(2), String::new(), String::new());
     let steps = (0..STEPS).map(|_| {
         let step = Step::random(&mut rng, NAMES, text.len(), b"aabA ");

@@ -20,6 +20,24 @@ fn streams_keep_their_order_and_lines_of_any_length() {
 }
 
 #[test]
+fn only_a_terminal_gets_each_line_at_once() {
+    let program = Program::checked("system");
+    program.run(&["stop"], "").prints("");
+    if klc_tests::have_tool("python3") {
+        let script = r#"python3 -c 'import pty; pty.spawn(["./program", "stop"])'"#;
+        program.shell(script).prints("line\r\n");
+    }
+}
+
+#[test]
+fn a_long_chain_is_reported_by_its_ends() {
+    let report = Program::checked("system").run(&["deep"], "").exits(1).stderr;
+    let lines: Vec<&str> = report.lines().collect();
+    assert_eq!((lines.len(), lines[21]), (32, "  ... 12 more ..."), "{report}");
+    assert!(lines[1].starts_with("  in Descend at ") && lines[31].starts_with("  in Main at "));
+}
+
+#[test]
 fn a_file_never_takes_the_place_of_a_closed_stream() {
     let program = Program::checked("system");
     program.0.write("data", "old");
