@@ -120,6 +120,34 @@ fn what_is_missing_is_named() {
 }
 
 #[test]
+fn x86_code_branches_on_the_overflow_flag_and_reaches_the_state_directly() {
+    let source = "func Power, sint64;\n\tprm n, sint64;\n\tif n < 2;\n\t\treturn 3;\n\teif;\n\
+                  \treturn Power[n - 1] * Power[n - 2];\nefunc;\n\
+                  cmd Main;\n\tMCLI.Output Power[30];\necmd;\n";
+    let scratch = Scratch::with("power.kl", source);
+    let listing = scratch.klc(&["build", "power.kl", "--emit", "asm", "--target", TARGETS[0].0]);
+    let listing = listing.exits(0).stdout;
+    assert!(listing.contains("\tjo .L") && !listing.contains("seto"), "{listing}");
+    assert!(listing.contains("call Power") && listing.contains(", [kl_state]"), "{listing}");
+}
+
+#[test]
+fn unwind_entries_cover_exactly_their_functions() {
+    let bytes = build(LIBRARY, TARGETS[0].0, &[]);
+    let file = object::File::parse(&*bytes).unwrap();
+    let functions = file.symbols().filter(|symbol| symbol.kind() == object::SymbolKind::Text);
+    let mut expected: Vec<_> = functions.map(|symbol| (symbol.address(), symbol.size())).collect();
+    expected.sort_unstable();
+    // An entry has the function's address, which is relocated, and then its size.
+    let table = file.section_by_name(".eh_frame").unwrap();
+    let entries = table.relocations().map(|(offset, relocation)| {
+        let size = table.data().unwrap()[offset as usize + 4..].first_chunk().unwrap();
+        (relocation.addend() as u64, u64::from(u32::from_le_bytes(*size)))
+    });
+    assert_eq!(entries.collect::<Vec<_>>(), expected);
+}
+
+#[test]
 fn hello_world_is_small() {
     let scratch = Scratch::with("hello.kl", "cmd Main;\n\tMCLI.Output \"Hello\";\necmd;\n");
     scratch.klc(&["build", "hello.kl"]).exits(0);

@@ -11,11 +11,12 @@ use cranelift_codegen::{CodegenError, CompiledCode, Context, FinalizedRelocTarge
 use cranelift_entity::EntityRef;
 use cranelift_frontend::FunctionBuilderContext;
 use klc_mir::ir::{DataId, FunctionId, Position, Program, Slot};
+use klc_targets::Processor;
 
-use crate::Error;
 use crate::machine::Machine;
 use crate::symbol::Symbol;
-use crate::translate::{self, Translation};
+use crate::translate::{self, Role, Translation};
+use crate::{Error, x86};
 
 /// Everything reachable, in the order of its ids.
 pub struct CompiledProgram {
@@ -137,7 +138,8 @@ impl Jobs<'_> {
             let listing = self.with_names(context.func.display().to_string(), translation);
             return Ok(CompiledFunction { listing, ..CompiledFunction::default() });
         }
-        context.set_disasm(self.listing == Listing::Assembly);
+        let is_x86 = self.machine.processor() == Processor::X86_64;
+        context.set_disasm(self.listing == Listing::Assembly && !is_x86);
         let isa = &*self.machine.isa;
         let code =
             context.compile(isa, &mut ControlPlane::default()).map_err(|error| {
@@ -152,18 +154,30 @@ impl Jobs<'_> {
                     }
                 }
             })?;
-        Ok(CompiledFunction {
+        let mut function = CompiledFunction {
             code: code.code_buffer().to_vec(),
             alignment: code.buffer.alignment,
             relocations: relocations(code, translation)?,
             unwind: code.create_unwind_info(isa).map_err(Error::bug)?,
             positions: positions(code, translation),
             variables: variables(code, translation),
-            listing: code
-                .vcode
-                .clone()
-                .map_or_else(String::new, |text| self.with_names(text, translation)),
-        })
+            listing: String::new(),
+        };
+        let mut notes = notes(code, translation);
+        let unreadable = || Error::Bug(format!("the code of `{name}` cannot be read back"));
+        if self.machine.tightens()
+            && x86::tighten(&mut function, &mut notes).is_none()
+            && self.machine.options.verify
+        {
+            return Err(unreadable());
+        }
+        if self.listing == Listing::Assembly {
+            function.listing = match &code.vcode {
+                Some(text) => self.with_names(text.clone(), translation),
+                None => x86::listing(self.program, &function, &notes).ok_or_else(unreadable)?,
+            };
+        }
+        Ok(function)
     }
 
     /// Adds a key to the numbers by which Cranelift knows symbols.
@@ -202,11 +216,25 @@ fn positions(code: &CompiledCode, translation: &Translation) -> Vec<(u32, Positi
     let ranges = code.buffer.get_srclocs_sorted().iter();
     let mut positions: Vec<(u32, Position)> = ranges
         .filter_map(|range| {
-            Some((range.start, *translation.positions.get(range.loc.bits() as usize)?))
+            let position = translation.locations.get(range.loc.bits() as usize)?.position;
+            position.span().map(|_| (range.start, position))
         })
         .collect();
     positions.dedup_by_key(|(_, position)| *position);
     positions
+}
+
+fn notes(code: &CompiledCode, translation: &Translation) -> x86::Notes {
+    let prologue_size = code.buffer.unwind_info.iter().map(|&(offset, _)| offset).max();
+    let mut notes = x86::Notes { prologue_size: prologue_size.unwrap_or(0), ..Default::default() };
+    for range in code.buffer.get_srclocs_sorted() {
+        match translation.locations.get(range.loc.bits() as usize).map(|location| location.role) {
+            Some(Role::Switch) => notes.switches.push(range.start..range.end),
+            Some(Role::UsedOnce) => notes.used_once.push(range.start..range.end),
+            Some(Role::Ordinary) | None => {}
+        }
+    }
+    notes
 }
 
 fn variables(code: &CompiledCode, translation: &Translation) -> Vec<(Slot, i64)> {

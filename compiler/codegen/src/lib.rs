@@ -14,6 +14,7 @@ mod section;
 mod symbol;
 mod translate;
 mod unwind;
+mod x86;
 
 use std::fmt;
 

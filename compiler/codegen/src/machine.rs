@@ -54,6 +54,11 @@ impl Machine {
         self.options.target.processor
     }
 
+    /// Whether the code goes through [`crate::x86::tighten`].
+    pub fn tightens(&self) -> bool {
+        self.options.optimise && self.processor() == Processor::X86_64
+    }
+
     pub fn signature(&self, signature: &Signature) -> ir::Signature {
         // Each of these has a register for every result. AArch64's `Tail` has too few.
         let convention = match (signature.convention, self.processor()) {

@@ -1,6 +1,6 @@
 //! Carries what gimli writes, with its relocations, into an object.
 
-use gimli::write::{Address, EndianVec, RelocateWriter, Relocation, RelocationTarget};
+use gimli::write::{Address, EndianVec, RelocateWriter, Relocation, RelocationTarget, Writer};
 use gimli::{LittleEndian, constants};
 use object::write::{Object, SectionId, SymbolId};
 use object::{BinaryFormat, RelocationEncoding, RelocationFlags, RelocationKind};
@@ -96,6 +96,15 @@ impl Output {
 impl SectionWriter {
     pub fn new() -> SectionWriter {
         SectionWriter { bytes: EndianVec::new(LittleEndian), relocations: Vec::new() }
+    }
+
+    /// Overwrites the word that follows each relocated address.
+    pub fn write_after_addresses(&mut self, words: &[u32]) -> Result<(), Error> {
+        for (relocation, &word) in self.relocations.iter().zip(words) {
+            let offset = relocation.offset + usize::from(relocation.size);
+            self.bytes.write_u32_at(offset, word).map_err(Error::bug)?;
+        }
+        Ok(())
     }
 
     pub fn is_empty(&self) -> bool {

@@ -37,14 +37,17 @@ fn add_frame_table(
     common.fde_address_encoding = DW_EH_PE_pcrel | DW_EH_PE_sdata4;
     let mut table = FrameTable::default();
     let common = table.add_cie(common);
-    let mut addresses = Addresses::default();
+    let (mut addresses, mut sizes) = (Addresses::default(), Vec::new());
     for (id, function) in &compiled.functions {
         if let Some(UnwindInfo::SystemV(rules)) = &function.unwind {
             table.add_fde(common, rules.to_fde(addresses.of(Symbol::Function(*id))));
+            sizes.push(function.code.len() as u32);
         }
     }
     let mut writer = EhFrame(SectionWriter::new());
     table.write_eh_frame(&mut writer).map_err(Error::bug)?;
+    // Cranelift's entries have the size that the code had before it was tightened.
+    writer.0.write_after_addresses(&sizes)?;
     let section = output.object.section_id(StandardSection::EhFrame);
     output.fill(section, &writer.0, 8, &addresses, &FxHashMap::default())
 }

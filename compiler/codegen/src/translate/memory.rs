@@ -6,10 +6,10 @@
 use cranelift_codegen::ir::{
     self, GlobalValueData, InstBuilder, LibCall, MemFlagsData, StackSlotData, StackSlotKind, types,
 };
-use klc_mir::ir::{Access, Slot, Value};
+use klc_mir::ir::{Access, Constant, Slot, Value};
 use smallvec::SmallVec;
 
-use super::{Translator, Values};
+use super::{Role, Translator, Values};
 use crate::symbol::Symbol;
 
 /// Eight vector registers, which every target has to spare.
@@ -46,12 +46,12 @@ impl Translator<'_> {
     }
 
     pub(super) fn load(&mut self, access: Access, ty: ir::Type) -> ir::Value {
-        let base = self.value(access.base);
+        let base = self.base(access);
         self.ins().load(ty, FLAGS, base, access.offset)
     }
 
     pub(super) fn store(&mut self, access: Access, value: Value) {
-        let (value, base) = (self.value(value), self.value(access.base));
+        let (value, base) = (self.value(value), self.base(access));
         self.ins().store(FLAGS, value, base, access.offset);
     }
 
@@ -87,6 +87,15 @@ impl Translator<'_> {
                 self.integer(ty, 0)
             };
             self.ins().store(FLAGS, zero, to, offset);
+        }
+    }
+
+    fn base(&mut self, access: Access) -> ir::Value {
+        match self.function.values[access.base].constant {
+            Some(Constant::State | Constant::Address(_)) => {
+                self.with_role(Role::UsedOnce, |this| this.value(access.base))
+            }
+            _ => self.value(access.base),
         }
     }
 

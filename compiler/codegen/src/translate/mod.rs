@@ -31,8 +31,24 @@ pub struct Translation {
     /// By the index of a user's external name.
     pub symbols: Vec<Symbol>,
     /// By the bits of a source location.
-    pub positions: Vec<Position>,
+    pub locations: Vec<Location>,
     pub variables: Vec<(Slot, ir::StackSlot)>,
+}
+
+/// Cranelift says which bytes of code came from each of these.
+#[derive(Clone, Copy)]
+pub struct Location {
+    /// Only with debug information.
+    pub position: Position,
+    pub role: Role,
+}
+
+/// See [`crate::x86::Notes`].
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Ordinary,
+    Switch,
+    UsedOnce,
 }
 
 pub fn function(
@@ -58,6 +74,7 @@ pub fn function(
         names: FxHashMap::default(),
         callees: FxHashMap::default(),
         globals: FxHashMap::default(),
+        position: Position::default(),
         checked: None,
         checked_before: FxHashMap::default(),
         translation: Translation::default(),
@@ -86,6 +103,7 @@ struct Translator<'a> {
     names: FxHashMap<Symbol, ir::UserExternalNameRef>,
     callees: FxHashMap<Symbol, ir::FuncRef>,
     globals: FxHashMap<Symbol, ir::GlobalValue>,
+    position: Position,
     /// The result that the latest overflow check on the way here has already computed.
     checked: Option<overflow::Checked>,
     /// The same, for the start of a block with one predecessor.
@@ -156,7 +174,7 @@ impl<'a> Translator<'a> {
             Operation::Unary(operator, operand) => self.unary(operator, operand, ty),
             Operation::Binary(operator, left, right) => self.binary(operator, left, right),
             Operation::Compare(condition, left, right) => self.compare(condition, left, right),
-            Operation::Overflows(kind, left, right) => self.overflows(kind, left, right),
+            Operation::Overflows(kind, left, right) => self.overflows(result, kind, left, right),
             Operation::Select(condition, if_true, if_false) => {
                 let [condition, if_true, if_false] =
                     [condition, if_true, if_false].map(|operand| self.value(operand));
@@ -268,14 +286,24 @@ impl<'a> Translator<'a> {
     }
 
     fn locate(&mut self, position: Position) {
-        let positions = &mut self.translation.positions;
-        if self.machine.options.debug
-            && position.span().is_some()
-            && positions.last() != Some(&position)
-        {
-            self.builder.set_srcloc(ir::SourceLoc::new(positions.len() as u32));
-            positions.push(position);
+        if self.machine.options.debug && position.span().is_some() && position != self.position {
+            self.position = position;
+            self.start_location(Role::Ordinary);
         }
+    }
+
+    fn with_role<T>(&mut self, role: Role, emit: impl FnOnce(&mut Self) -> T) -> T {
+        let before = self.builder.srcloc();
+        self.start_location(role);
+        let emitted = emit(self);
+        self.builder.set_srcloc(before);
+        emitted
+    }
+
+    fn start_location(&mut self, role: Role) {
+        let locations = &mut self.translation.locations;
+        self.builder.set_srcloc(ir::SourceLoc::new(locations.len() as u32));
+        locations.push(Location { position: self.position, role });
     }
 
     fn define(&mut self, values: &[Value], translated: &[ir::Value]) {

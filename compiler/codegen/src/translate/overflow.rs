@@ -1,13 +1,14 @@
 //! Overflow checks.
 //!
 //! Cranelift joins a comparison to the branch that uses it, but gives the flag of an
-//! `*_overflow` instruction a register first. So a check is a comparison wherever one will do.
+//! `*_overflow` instruction a register first. So a check is a comparison wherever one will do,
+//! unless the flag is cheaper once [`crate::x86`] has taken that register away again.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, InstBuilder, types};
 use klc_mir::ir::{Binary, Overflow, Scalar, Value};
 
-use super::Translator;
+use super::{Role, Translator};
 
 /// The wrapped result of an operation, which came with its check.
 #[derive(Clone, Copy)]
@@ -26,7 +27,13 @@ impl Checked {
 }
 
 impl Translator<'_> {
-    pub(super) fn overflows(&mut self, kind: Overflow, left: Value, right: Value) -> ir::Value {
+    pub(super) fn overflows(
+        &mut self,
+        check: Value,
+        kind: Overflow,
+        left: Value,
+        right: Value,
+    ) -> ir::Value {
         let operator = match kind {
             Overflow::AddUnsigned | Overflow::AddSigned => Binary::Add,
             Overflow::SubtractUnsigned | Overflow::SubtractSigned => Binary::Subtract,
@@ -36,8 +43,10 @@ impl Translator<'_> {
         let (left, right) = if swap { (right, left) } else { (left, right) };
         let scalar = self.function.scalar(left);
         let x = self.value(left);
+        let tightens = self.machine.tightens();
         if let Some((code, bound)) =
             self.function.known_bits(right).and_then(|bits| overflow_bound(kind, scalar, bits))
+            && (!tightens || i32::try_from(scalar.signed(bound)).is_ok())
         {
             return self.compare_with(code, x, bound);
         }
@@ -45,7 +54,7 @@ impl Translator<'_> {
         let y = self.value(right);
         let (result, flag) = match kind {
             Overflow::SubtractUnsigned => return self.ins().icmp(IntCC::UnsignedLessThan, x, y),
-            Overflow::AddUnsigned => {
+            Overflow::AddUnsigned if !tightens => {
                 let sum = self.ins().iadd(x, y);
                 (sum, self.ins().icmp(IntCC::UnsignedLessThan, sum, y))
             }
@@ -53,15 +62,20 @@ impl Translator<'_> {
                 let [x, y] = [x, y].map(|operand| self.ins().uextend(types::I64, operand));
                 let product = self.ins().imul(x, y);
                 let high = self.ins().ushr_imm_u(product, 32);
-                (
-                    self.ins().ireduce(types::I32, product),
-                    self.compare_with(IntCC::NotEqual, high, 0),
-                )
+                let flag = self.compare_with(IntCC::NotEqual, high, 0);
+                (self.ins().ireduce(types::I32, product), flag)
             }
-            Overflow::MultiplyUnsigned => self.ins().umul_overflow(x, y),
-            Overflow::AddSigned => self.ins().sadd_overflow(x, y),
-            Overflow::SubtractSigned => self.ins().ssub_overflow(x, y),
-            Overflow::MultiplySigned => self.ins().smul_overflow(x, y),
+            _ => {
+                let role = if self.uses[check] == 1 { Role::UsedOnce } else { Role::Ordinary };
+                self.with_role(role, |this| match kind {
+                    Overflow::AddUnsigned => this.ins().uadd_overflow(x, y),
+                    Overflow::AddSigned => this.ins().sadd_overflow(x, y),
+                    Overflow::SubtractUnsigned => this.ins().usub_overflow(x, y),
+                    Overflow::SubtractSigned => this.ins().ssub_overflow(x, y),
+                    Overflow::MultiplyUnsigned => this.ins().umul_overflow(x, y),
+                    Overflow::MultiplySigned => this.ins().smul_overflow(x, y),
+                })
+            }
         };
         self.checked = Some(Checked { operator, operands: (left, right), result });
         flag

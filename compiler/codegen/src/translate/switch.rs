@@ -4,7 +4,7 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, InstBuilder, JumpTableData, types};
 use klc_mir::ir::Switch;
 
-use super::Translator;
+use super::{Role, Translator};
 
 /// Fewer cases than this are quicker to try one by one.
 const MIN_TABLE_CASES: usize = 5;
@@ -78,7 +78,7 @@ impl Translator<'_> {
         let calls: Vec<_> = targets.iter().map(|&target| graph.block_call(target, &[])).collect();
         let table = JumpTableData::new(graph.block_call(search.default, &[]), &calls);
         let table = self.builder.create_jump_table(table);
-        self.ins().br_table(index, table);
+        self.with_role(Role::Switch, |this| this.ins().br_table(index, table));
     }
 
     /// Goes on in a new block if the condition does not hold.
