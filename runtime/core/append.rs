@@ -96,7 +96,13 @@ impl Header {
 /// Every call in it is a tail call, so that the common case saves no registers.
 #[inline(always)]
 unsafe fn append(text: &mut Header, data: *const u8, size: usize) -> u32 {
-    if size <= 32 && (text.has_room(size) || text.start_small(size)) {
+    if text.limit == LIMIT_NONE {
+        if text.start_small(size) {
+            text.count = size as u32;
+            copy_bytes(data, text.data, size);
+            return 0;
+        }
+    } else if (1..=32).contains(&size) && text.has_room(size) {
         let end = text.data.add(text.count as usize);
         text.count += size as u32;
         copy_bytes(data, end, size);

@@ -71,7 +71,8 @@ unsafe extern "C" fn kl_max_count(header: &Header) -> u32 {
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn kl_free_text(control: Control, limit: u32) {
-    heap::free(control.cast(), heap::block_size(limit as usize + 7));
+    // This is the block's exact size, unless the text is as large as can be.
+    heap::free(control.cast(), limit as usize + 7);
 }
 
 #[unsafe(no_mangle)]
@@ -131,7 +132,7 @@ impl Header {
     /// Whether the count may grow by so many, more than none, with no further ado.
     #[inline(always)]
     pub unsafe fn has_room(&self, more: usize) -> bool {
-        (self.count as usize + more.max(1)) < self.limit as usize && self.holders() == 1
+        (self.count as usize + more.max(1)) < self.limit as usize && *self.control() < 2 * COUNT_ONE
     }
 
     /// Makes sure that the count may become `count`, and that a text's bytes may be written.

@@ -115,8 +115,9 @@ pub fn decimal(number: u64, least: usize, room: &mut [u8; 24]) -> &[u8] {
 const ZEROS: u64 = u64::from_le_bytes([b'0'; 8]);
 
 /// The digits of each number below 1000, one a byte, the first in the lowest.
-static THREE_DIGITS: [u32; 1000] = {
-    let (mut table, mut number) = ([0; 1000], 0);
+/// The table is a power of two long, so that a mask stands in for a bounds check.
+static THREE_DIGITS: [u32; 1024] = {
+    let (mut table, mut number) = ([0; 1024], 0);
     while number < 1000 {
         table[number as usize] = (number / 100) | ((number / 10 % 10) << 8) | ((number % 10) << 16);
         number += 1;
@@ -127,8 +128,9 @@ static THREE_DIGITS: [u32; 1000] = {
 /// The same for a number below a hundred million.
 #[inline(always)]
 fn eight_digits(number: u32) -> u64 {
-    let [high, middle, low] = [number / 1_000_000, number / 1000 % 1000, number % 1000]
-        .map(|part| THREE_DIGITS.get(part as usize).map_or(0, |&digits| u64::from(digits)));
+    let (millions, thousands) = (number / 1_000_000, number / 1000);
+    let [high, middle, low] = [millions, thousands - millions * 1000, number - thousands * 1000]
+        .map(|part| u64::from(THREE_DIGITS[part as usize % 1024]));
     (high >> 8) | (middle << 16) | (low << 40)
 }
 
