@@ -15,7 +15,7 @@ use super::{Options, heat, prune, tidy};
 use crate::ir::{
     Access, Address, Binary, Block, Callee, Condition, Constant, Convention, Destroyer, Function,
     FunctionId, Held, Instruction, Operation, Program, Region, Scalar, Signature, Terminator,
-    Value, Values,
+    Unary, Value, Values,
 };
 
 pub fn run(program: &mut Program, graph: &CallGraph, options: Options) {
@@ -153,9 +153,7 @@ impl Expander<'_> {
             let size = builder.function.bits(Scalar::I64, size.into());
             return builder.call(Callee::Routine(Routine::Free), &[block, size], None);
         };
-        let first = builder.load_word(list);
-        builder.store(link(block), first);
-        builder.store(list, block);
+        push_free(builder, list, block);
     }
 
     fn release(&self, builder: &mut Builder, held: Held, destroyer: Destroyer, depth: Value) {
@@ -199,6 +197,7 @@ impl Expander<'_> {
         release_inline(builder, held, count, |builder, block| {
             match named(&callee).and_then(|id| self.graph.nodes[id].only_frees) {
                 Some(size) => self.free(builder, block, size),
+                None if text && !self.check_memory => free_text(builder, block, second),
                 None => builder.call(callee, &[block, second], None),
             }
         });
@@ -261,6 +260,34 @@ fn tested_allocation(function: &Function, block: Block) -> Option<(Block, Block)
         && (allocation.result, test.result) == (Some(tested), Some(condition))
         && function.known_bits(zero) == Some(0))
     .then_some((failed, found))
+}
+
+fn push_free(builder: &mut Builder, list: Access, block: Value) {
+    let first = builder.load_word(list);
+    builder.store(link(block), first);
+    builder.store(list, block);
+}
+
+/// A destroy function frees a small text itself. Elsewhere that is not worth the code.
+fn free_text(builder: &mut Builder, block: Value, limit: Value) {
+    let done = builder.new_block();
+    if builder.function.signature.convention == Convention::C {
+        let large = builder.new_block();
+        let most = u64::from(abi::MAX_SMALL_BLOCK) - 7;
+        let small = builder.compare_constant(Condition::LessEqualUnsigned, limit, most);
+        builder.guard(small, large);
+        let size = builder.with_constant(Binary::Add, limit, 7 + 7);
+        let size = builder.with_constant(Binary::And, size, !7);
+        let size = builder.value(Scalar::I64, Operation::Unary(Unary::ZeroExtend, size));
+        let lists = builder.state(offset_of!(State, free));
+        let base = builder.binary(Binary::Add, lists.base, size);
+        push_free(builder, Access { base, ..lists }, block);
+        builder.jump(done, &[]);
+        builder.block = large;
+    }
+    builder.call(Callee::Routine(Routine::FreeText), &[block, limit], None);
+    builder.jump(done, &[]);
+    builder.block = done;
 }
 
 fn link(block: Value) -> Access {

@@ -38,6 +38,9 @@ mod split;
 mod stack;
 mod steady;
 mod tail;
+#[cfg(test)]
+mod tests;
+mod texts;
 mod thread;
 mod tidy;
 
@@ -89,8 +92,9 @@ pub fn run(program: &mut Program, options: Options) {
     let mut functions = std::mem::take(&mut program.functions);
     let context = Context::new(program, &graph, &units, options);
     functions.values_mut().into_slice().par_iter_mut().enumerate().for_each(|(index, function)| {
-        if options.optimise && reached.contains(FunctionId::new(index)) {
-            optimise::late(function, &context);
+        let id = FunctionId::new(index);
+        if options.optimise && reached.contains(id) {
+            optimise::late(id, function, &context);
         }
     });
     program.functions = functions;

@@ -6,7 +6,7 @@ use super::loops::Shape;
 use super::simplify::Trends;
 use super::{
     Context, Unit, cancel, carry, copy, dead, divide, escape, guard, heat, hoist, inline, isolate,
-    loops, peel, promote, rotate, select, simplify, sink, tail, thread, tidy,
+    loops, peel, promote, rotate, select, simplify, sink, tail, texts, thread, tidy,
 };
 use crate::ir::{Flow, Function, FunctionId};
 use crate::verify;
@@ -69,8 +69,11 @@ pub fn conclude(id: FunctionId, unit: &mut Unit, group: &Group, context: &Contex
 }
 
 /// What would only hinder a caller that took a copy of the function.
-pub fn late(function: &mut Function, context: &Context) {
+pub fn late(id: FunctionId, function: &mut Function, context: &Context) {
     let mut pipeline = Pipeline::new(function, context);
+    if texts::run(pipeline.function, context.graph.nodes[id].repeated) {
+        pipeline.settle();
+    }
     if loops::has_cycle(pipeline.function) {
         pipeline.reshape_loops();
     }

@@ -13,6 +13,9 @@ use crate::ir::{
     Slot, Terminator, Value,
 };
 
+/// The register allocator takes quadratic time over a variable that is passed along more edges.
+const MOST_ARGUMENTS: usize = 2_000;
+
 /// Whether anything was moved.
 pub fn run(function: &mut Function) -> bool {
     if !mentions_a_slot(function) {
@@ -248,6 +251,12 @@ impl<'a> Placer<'a> {
                 data.home = Home::Both;
                 data.needed_in.retain(|&block| !self.doomed.contains(block));
                 joins = self.joins(data);
+            }
+            if joins.iter().map(|&it| self.flow.predecessors(it).len()).sum::<usize>()
+                > MOST_ARGUMENTS
+            {
+                data.home = Home::Memory;
+                continue;
             }
             joins.into_iter().for_each(|join| meetings[join].push(variable));
         }

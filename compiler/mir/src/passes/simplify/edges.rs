@@ -213,20 +213,36 @@ impl Simplifier<'_> {
     }
 
     /// Where a block will branch to, coming from here.
-    fn foresee(&self, block: Block, arguments: &[Value]) -> Option<Block> {
+    fn foresee(&mut self, block: Block, arguments: &[Value]) -> Option<Block> {
+        let Terminator::Branch(condition, yes, no) = self.function.blocks[block].terminator else {
+            return None;
+        };
+        let truth = self.preview(block, arguments, condition)?;
+        Some(if self.range(truth).only()? != 0 { yes } else { no })
+    }
+
+    /// What a value will be in a block that is entered from here, if that has a name yet.
+    fn preview(&mut self, block: Block, arguments: &[Value], value: Value) -> Option<Value> {
         let data = &self.function.blocks[block];
-        let Terminator::Branch(condition, yes, no) = data.terminator else { return None };
-        let definition = |value| data.instructions.iter().find(|it| it.results().contains(&value));
-        let here = |value: Value| match data.parameters.iter().position(|&it| it == value) {
-            Some(index) => Some(arguments[index]),
-            None => definition(value).is_none().then(|| self.replacements.resolve(value)),
+        if let Some(index) = data.parameters.iter().position(|&it| it == value) {
+            return Some(arguments[index]);
+        }
+        let Some(definition) = data.instructions.iter().find(|it| it.results().contains(&value))
+        else {
+            return Some(self.current(value));
         };
-        let truth = match definition(condition).map(|instruction| Pure::of(&instruction.operation))
-        {
-            None => self.range(here(condition)?).only().map(|bits| bits != 0),
-            Some(Some(Pure::Compare(test, a, b))) => self.decide(test, here(a)?, here(b)?),
-            Some(_) => None,
+        let bits = match Pure::of(&definition.operation)? {
+            Pure::Compare(test, a, b) => {
+                let (a, b) =
+                    (self.preview(block, arguments, a)?, self.preview(block, arguments, b)?);
+                self.decide(test, a, b)?.into()
+            }
+            Pure::Binary(Binary::Add, a, b) => {
+                let (a, b) = (self.preview(block, arguments, a)?, self.function.known_bits(b)?);
+                self.range(a).only()?.wrapping_add(b)
+            }
+            _ => return None,
         };
-        Some(if truth? { yes } else { no })
+        Some(self.function.bits(self.function.scalar(value), bits))
     }
 }

@@ -104,11 +104,19 @@ impl Simplifier<'_> {
         }
     }
 
-    /// Passes what is known of an extended value back to its source.
+    /// Passes what is known of an extension, or of a sum with a constant, back to its source.
     fn narrow_source(&mut self, value: Value) {
         let (sign, source) = match self.definitions[value] {
             Some(Pure::Unary(Unary::ZeroExtend, source)) => (Sign::Unsigned, source),
             Some(Pure::Unary(Unary::SignExtend, source)) => (Sign::Signed, source),
+            Some(Pure::Binary(Binary::Add, source, offset)) => {
+                let (Some(offset), (low, high)) =
+                    (self.function.known_bits(offset), self.bounds(value, Sign::Unsigned))
+                else {
+                    return;
+                };
+                return self.wrap(source, (low - i128::from(offset), high - i128::from(offset)));
+            }
             _ => return,
         };
         self.confine(source, sign, self.bounds(value, sign));

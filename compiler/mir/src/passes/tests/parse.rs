@@ -112,8 +112,20 @@ impl<'a> Line<'a> {
         use {Binary::*, Condition::*, Overflow::*, Unary::*};
         let unaries = [ZeroExtend, SignExtend, Reduce, FloatNegate];
         let binaries = [
-            Add, Subtract, Multiply, DivideUnsigned, DivideSigned, RemainderUnsigned,
-            RemainderSigned, And, Or, Xor, ShiftUp, ShiftDownUnsigned, FloatAdd, FloatMultiply,
+            Add,
+            Subtract,
+            Multiply,
+            DivideUnsigned,
+            DivideSigned,
+            RemainderUnsigned,
+            RemainderSigned,
+            And,
+            Or,
+            Xor,
+            ShiftUp,
+            ShiftDownUnsigned,
+            FloatAdd,
+            FloatMultiply,
         ];
         let conditions = [Equal, NotEqual, LessUnsigned, LessEqualUnsigned, LessSigned];
         let overflows = [AddUnsigned, AddSigned, SubtractUnsigned, MultiplyUnsigned];
@@ -136,16 +148,19 @@ impl<'a> Line<'a> {
             "Allocate" => Operation::Allocate { kind: self.value(), size: self.size() },
             "Free" => Operation::Free { block: self.value(), size: self.size() },
             "Retain" => Operation::Retain(self.held()),
-            "Release" => {
-                Operation::Release(self.held(), Destroyer::Function(numbered(self.word())), self.value())
-            }
+            "Release" => Operation::Release(
+                self.held(),
+                Destroyer::Function(numbered(self.word())),
+                self.value(),
+            ),
             name => panic!("the tests' parser does not know {name}"),
         }
     }
 
     fn call(&mut self, words_after: usize) -> Box<Call> {
         let name = self.word();
-        let routine = [Routine::Fail, Routine::Reserve].into_iter().find(|it| it.symbol() == name);
+        let routine =
+            [Routine::Fail, Routine::AppendBytes].into_iter().find(|it| it.symbol() == name);
         let callee = routine.map_or_else(|| Callee::Function(numbered(name)), Callee::Routine);
         Box::new(Call { callee, arguments: self.all_but(words_after) })
     }
