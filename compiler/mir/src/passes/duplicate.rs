@@ -6,6 +6,7 @@
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
 
+use super::builder::Builder;
 use crate::ir::{
     Access, Block, Constant, Function, Instruction, Operation, Region, Scalar, SlotData,
     Terminator, Value, Values,
@@ -21,6 +22,7 @@ pub fn close<'a>(function: &mut Function, regions: impl Iterator<Item = &'a [Blo
             function.blocks[block].definitions().for_each(|value| homes[value] = Some(block));
         }
     }
+    repeat_comparisons(function, &region_of, &homes);
     let mut places: FxHashMap<Value, Access> = FxHashMap::default();
     let mut stores = Vec::new();
     for block in function.blocks.keys() {
@@ -51,6 +53,31 @@ pub fn close<'a>(function: &mut Function, regions: impl Iterator<Item = &'a [Blo
     for (home, operation) in stores {
         let data = &mut function.blocks[home];
         data.instructions.push(Instruction { result: None, operation, position: data.position });
+    }
+}
+
+/// A comparison is free as part of a branch, but takes a register as a value that is passed on.
+fn repeat_comparisons(
+    function: &mut Function,
+    region_of: &SecondaryMap<Block, Option<usize>>,
+    homes: &SecondaryMap<Value, Option<Block>>,
+) {
+    for block in function.blocks.keys() {
+        let Terminator::Branch(condition, yes, no) = function.blocks[block].terminator else {
+            continue;
+        };
+        let Some(home) = homes[condition].filter(|&home| region_of[home] != region_of[block])
+        else {
+            continue;
+        };
+        let mut instructions = function.blocks[home].instructions.iter();
+        if let Some(&Instruction { operation: Operation::Compare(test, a, b), .. }) =
+            instructions.find(|it| it.result == Some(condition))
+        {
+            let mut builder = Builder::new(function, block);
+            let again = builder.compare(test, a, b);
+            builder.end(Terminator::Branch(again, yes, no));
+        }
     }
 }
 

@@ -8,7 +8,7 @@ use klc_runtime::abi::Routine;
 use super::loops::{Loop, Shape};
 use super::origins::{Extent, Origin, Origins};
 use super::{Context, Members, heat};
-use crate::ir::{Block, Call, Flow, Function, Operation, Reach, Region, Terminator};
+use crate::ir::{Block, Call, Flow, Function, Instruction, Operation, Reach, Region, Terminator};
 
 /// What a call does when it succeeds. One that fails may write anything that it can reach.
 #[derive(Clone, PartialEq, Eq)]
@@ -18,6 +18,8 @@ pub struct Effects {
     pub escaping: u64,
     /// It may release something or look at a count, on any way out.
     pub counts: bool,
+    /// It may read memory.
+    reads: bool,
 }
 
 /// A set of extents, which grows coarser rather than large.
@@ -48,7 +50,7 @@ const fn argument(index: u8) -> Extent {
 macro_rules! effects {
     ([$($extent:expr),*], $escaping:expr, $counts:expr) => {{
         static EFFECTS: Effects =
-            Effects { writes: Cow::Borrowed(&[$($extent),*]), escaping: $escaping, counts: $counts };
+            Effects { writes: Cow::Borrowed(&[$($extent),*]), escaping: $escaping, counts: $counts, reads: true };
         &EFFECTS
     }};
 }
@@ -59,7 +61,14 @@ impl Effects {
     }
 
     pub fn none() -> &'static Effects {
-        effects!([], 0, false)
+        static NONE: Effects =
+            Effects { writes: Cow::Borrowed(&[]), escaping: 0, counts: false, reads: false };
+        &NONE
+    }
+
+    /// Whether its results depend on its arguments alone, and it changes nothing.
+    pub fn is_pure(&self) -> bool {
+        !self.reads && self.writes.is_empty()
     }
 
     pub fn of_import(reach: Reach) -> &'static Effects {
@@ -72,7 +81,7 @@ impl Effects {
     pub fn of_routine(routine: Routine) -> &'static Effects {
         use Routine::*;
         match routine {
-            CompareBytes | HashBytes | DecodeChar | MaxCount => Effects::none(),
+            CompareBytes | HashBytes | DecodeChar | MaxCount => effects!([], 0, false),
             Allocate => effects!([STATE], 0, false),
             Arithmetic => effects!([argument(4), STATE, CONTROL], 0, true),
             Fail => effects!([STATE, CONTROL], 0, false),
@@ -99,6 +108,7 @@ impl Effects {
     fn covers(&self, other: &Effects) -> bool {
         other.escaping & !self.escaping == 0
             && other.counts <= self.counts
+            && other.reads <= self.reads
             && other.writes.iter().all(|extent| self.writes.contains(extent))
     }
 
@@ -108,12 +118,17 @@ impl Effects {
         let doomed = heat::doomed_blocks(function, &flow);
         let writer = Writer { function, origins: &origins, context };
         let mut writes = Writes::default();
-        let mut counts = false;
+        let (mut counts, mut reads) = (false, false);
         for &block in &flow.order {
             let data = &function.blocks[block];
             counts |= data.instructions.iter().any(|it| heeds_counts(&it.operation, context))
                 || data.calls().any(|call| context.effects(&call.callee).counts);
             if !doomed.contains(block) {
+                let loads = |it: &Instruction| {
+                    matches!(it.operation, Operation::Load(_) | Operation::Copy { .. })
+                };
+                reads |= data.instructions.iter().any(loads)
+                    || data.calls().any(|call| context.effects(&call.callee).reads);
                 writer.block(block, &doomed, |extent| {
                     if !matches!(extent.origin, Origin::Slot(_) | Origin::Fresh(_)) {
                         writes.insert(extent);
@@ -124,7 +139,7 @@ impl Effects {
         let escaping = origins.escaped_parameters;
         match writes.everything {
             true => Effects::unknown().clone(),
-            false => Effects { writes: writes.extents.into(), escaping, counts },
+            false => Effects { writes: writes.extents.into(), escaping, counts, reads },
         }
     }
 }

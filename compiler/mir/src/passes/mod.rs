@@ -28,6 +28,7 @@ mod origins;
 mod peel;
 mod promote;
 mod prune;
+mod recall;
 mod replace;
 mod rotate;
 mod select;

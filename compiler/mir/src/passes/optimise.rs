@@ -6,13 +6,14 @@ use super::loops::Shape;
 use super::simplify::Trends;
 use super::{
     Context, Unit, cancel, carry, copy, dead, divide, escape, guard, heat, hoist, inline, isolate,
-    loops, peel, promote, rotate, select, simplify, sink, tail, texts, thread, tidy,
+    loops, peel, promote, recall, rotate, select, simplify, sink, tail, texts, thread, tidy,
 };
 use crate::ir::{Flow, Function, FunctionId};
 use crate::verify;
 
 /// Simplification repeats while it may find more, but no more often than this.
 const MOST_ROUNDS: usize = 4;
+const MOST_UNFOLDINGS: usize = 2;
 
 /// What can be done without knowing the rest of the function's group.
 pub fn early(id: FunctionId, unit: &mut Unit, context: &Context) {
@@ -55,7 +56,10 @@ pub fn conclude(id: FunctionId, unit: &mut Unit, group: &Group, context: &Contex
     }
     if unit.calls_itself {
         let body = function.clone();
-        while inline::unfold(id, function, &body) {
+        for _ in 0..MOST_UNFOLDINGS {
+            if !inline::unfold(id, function, &body) {
+                break;
+            }
             tidy::run(function);
             Pipeline::new(function, context).settle();
         }
@@ -107,6 +111,10 @@ impl<'a> Pipeline<'a> {
             let mut again = self.promote();
             if select::run(self.function) {
                 self.clean("selection");
+                again = true;
+            }
+            if recall::run(self.function, self.context) {
+                self.clean("recalling");
                 again = true;
             }
             // The second walk is the first to know the trends of loops.

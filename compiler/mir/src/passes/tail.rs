@@ -31,9 +31,10 @@ pub fn run(id: FunctionId, function: &mut Function, overflow: &Function) -> bool
     let start = move_entry(function, rounds);
     let short = copy::append(function, overflow, Function::ENTRY);
     for (site, _) in sites {
+        let site = if site == Function::ENTRY { start } else { site };
         let Terminator::Invoke { call, .. } = std::mem::take(&mut function.blocks[site].terminator)
         else {
-            continue;
+            unreachable!("a site ends in its call");
         };
         let mut builder = Builder::new(function, site);
         let done = builder.load_word(rounds);
