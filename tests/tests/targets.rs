@@ -84,6 +84,19 @@ fn exports_follow_each_platforms_calling_convention() {
 }
 
 #[test]
+fn narrow_stack_arguments_stay_in_their_bytes_on_apples_aarch64() {
+    // Without its export, the object has `Main`, which makes the calls.
+    let source = include_str!("../clients/caller.kl").replace(", Export \"step\"", "");
+    let scratch = Scratch::with("caller.kl", source);
+    let arguments = ["build", "caller.kl", "-O0", "--emit", "asm", "--target", TARGETS[3].0];
+    let listing = scratch.klc(&arguments).exits(0).stdout;
+    let stores = |store: &str, place: &str| {
+        listing.lines().any(|line| line.trim().starts_with(store) && line.ends_with(place))
+    };
+    assert!(stores("strb", "[sp]") && stores("strh", "[sp, #2]"), "{listing}");
+}
+
+#[test]
 fn an_object_depends_on_neither_folder_nor_threads() {
     for flags in [&[][..], &["-g", "-O0"]] {
         let objects = ["1", "2", "7"].map(|threads| {

@@ -11,6 +11,8 @@ use crate::{Error, Options};
 /// The type of the last result of a function that can fail, which is 1 if it has.
 pub const FAILED: ir::Type = types::I32;
 
+const AARCH64_ARGUMENT_REGISTERS: usize = 8;
+
 pub struct Machine {
     pub isa: OwnedTargetIsa,
     pub options: Options,
@@ -68,8 +70,17 @@ impl Machine {
             (Convention::Internal, Processor::Aarch64) => CallConv::Fast,
         };
         let failed = signature.can_fail.then_some(AbiParam::new(FAILED));
+        let mut params: Vec<AbiParam> = signature.parameters.iter().map(parameter).collect();
+        if convention == CallConv::AppleAarch64 {
+            // Apple packs the arguments that go on the stack. Cranelift would store an extended
+            // one as a whole word, and overwrite what lies after the last.
+            let integers = params.iter_mut().filter(|param| param.value_type.is_int());
+            for param in integers.skip(AARCH64_ARGUMENT_REGISTERS) {
+                *param = AbiParam::new(param.value_type);
+            }
+        }
         ir::Signature {
-            params: signature.parameters.iter().map(parameter).collect(),
+            params,
             returns: signature.results.iter().map(parameter).chain(failed).collect(),
             call_conv: convention,
         }
