@@ -58,7 +58,8 @@ pub fn three_builds(extra: &[String]) -> Vec<Vec<String>> {
 }
 
 const BATCH: u64 = 100;
-const TIME_LIMIT: Duration = Duration::from_secs(120);
+const BUILD_LIMIT: Duration = Duration::from_secs(300);
+const RUN_LIMIT: Duration = Duration::from_secs(20);
 
 impl Comparison {
     pub fn run(&self, seeds: Range<u64>) -> io::Result<Report> {
@@ -127,7 +128,7 @@ impl Comparison {
         fs::write(&file, source::file(cases))?;
         let mut build = Command::new(&self.klc);
         build.args(["build", "--format", "short", "-o"]).args([&executable, &file]).args(flags);
-        let built = finish(&mut build, folder.path())?;
+        let built = finish(&mut build, folder.path(), BUILD_LIMIT)?;
         if !built.status.success() {
             let refused = built.status.code() == Some(1);
             let kind = if refused { FaultKind::Refused } else { FaultKind::CompilerFailed };
@@ -136,7 +137,7 @@ impl Comparison {
         }
         let mut words = self.runner.iter().map(PathBuf::from).chain([executable]);
         let mut run = Command::new(words.next().expect("the executable is there"));
-        let ran = finish(run.args(words), folder.path())?;
+        let ran = finish(run.args(words), folder.path(), RUN_LIMIT)?;
         if !ran.status.success() {
             let details = format!("{}: {}", ran.status, ran.errors);
             return Ok(Some(Fault { kind: FaultKind::WrongExit, details }));
@@ -159,7 +160,7 @@ struct Finished {
 }
 
 /// Runs a command to its end, or kills it when it has run, or printed, far too much.
-fn finish(command: &mut Command, folder: &Path) -> io::Result<Finished> {
+fn finish(command: &mut Command, folder: &Path, limit: Duration) -> io::Result<Finished> {
     let (output, errors) = (folder.join("output"), folder.join("errors"));
     command.stdin(Stdio::null()).stdout(File::create(&output)?).stderr(File::create(&errors)?);
     let (mut child, start) = (command.spawn()?, Instant::now());
@@ -167,7 +168,7 @@ fn finish(command: &mut Command, folder: &Path) -> io::Result<Finished> {
         if let Some(status) = child.try_wait()? {
             break status;
         }
-        if start.elapsed() > TIME_LIMIT || fs::metadata(&output)?.len() > 64 << 20 {
+        if start.elapsed() > limit || fs::metadata(&output)?.len() > 64 << 20 {
             child.kill()?;
         }
         thread::sleep(Duration::from_millis(2));

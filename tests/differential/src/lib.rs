@@ -37,7 +37,9 @@ impl Case {
             let unwanted = outcome.failed.iter().copied().find(|(statement, kind)| {
                 if program.kernel_statements.iter().any(|ids| ids.contains(&statement.0)) {
                     let failures = outcome.failed.iter().filter(|(other, _)| other == statement);
-                    return failures.count() > MOST_KERNEL_FAILURES;
+                    if failures.count() <= MOST_KERNEL_FAILURES {
+                        return false;
+                    }
                 }
                 if !may_fail.contains(statement) && random.u32(..100) < percent_kept(*kind) {
                     may_fail.push(*statement);
@@ -70,7 +72,7 @@ const MOST_KERNEL_FAILURES: usize = 16;
 fn percent_kept(kind: ErrorKind) -> u32 {
     match kind {
         ErrorKind::NullReference => 4,
-        ErrorKind::InvalidOrdinal => 14,
+        ErrorKind::InvalidOrdinal => 20,
         ErrorKind::Overflow => 50,
         _ => 70,
     }

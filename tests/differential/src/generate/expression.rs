@@ -226,6 +226,12 @@ impl Generator<'_> {
         let mut arguments = Vec::new();
         for (index, Variable { ty, kind, .. }) in parameters.into_iter().enumerate() {
             let argument = match kind {
+                _ if let Some(place) = self.aliased_argument((routine, index), &arguments) => {
+                    match kind.is_reference() {
+                        true => Expression::Reference(place),
+                        false => Expression::Read(place),
+                    }
+                }
                 Kind::Value => self.expected(&ty, depth),
                 Kind::ReadOnlyReference if self.chance(25) => match self.typed(&ty, depth) {
                     Expression::Read(place) => Expression::Reference(place),

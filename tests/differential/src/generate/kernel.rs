@@ -11,7 +11,7 @@ impl Generator<'_> {
     /// Adds a kernel, and gives the command that runs it.
     pub(super) fn kernel(&mut self) -> Routine {
         self.style = Style::Anything;
-        let first = self.integer_type();
+        let first = if self.chance(25) { Integer::U32 } else { self.integer_type() };
         let types = [first, if self.chance(65) { first } else { self.integer_type() }];
         let array = self.pool.iter().find(|ty| ty.item().is_some()).expect("there is one").clone();
         let parameter = |ty, kind| Variable::new(ty, kind, None);

@@ -4,6 +4,7 @@
 mod expression;
 mod kernel;
 mod place;
+mod sabotage;
 mod statement;
 mod types;
 
@@ -41,6 +42,7 @@ pub fn generate(random: &mut Rng, flavour: Flavour) -> Program {
         scope: Scope::default(),
         style: Style::Anything,
         favourites: Vec::new(),
+        sources: Vec::new(),
         statement_count: 0,
     };
     generator.types();
@@ -74,6 +76,8 @@ struct Generator<'a> {
     style: Style,
     /// Parts of module variables that routines have used.
     favourites: Vec<Place>,
+    /// A helper, one of its parameters, and the place that it expects to be given for it.
+    sources: Vec<(usize, usize, Place)>,
     statement_count: u32,
 }
 
@@ -150,8 +154,12 @@ impl Generator<'_> {
             false => self.any_type(),
         });
         let mut locals = Vec::new();
+        let mut chosen = self.any_type();
         for _ in 0..self.random.usize(1..4) {
-            let mut ty = self.any_type();
+            if self.chance(60) || matches!(chosen, Type::Integer(_) | Type::Bool) {
+                chosen = self.any_type();
+            }
+            let mut ty = chosen.clone();
             let kind = match self.random.u32(..if result.is_some() { 7 } else { 11 }) {
                 0..4 => Kind::Value,
                 4 | 5 => Kind::Reference,
@@ -187,9 +195,12 @@ impl Generator<'_> {
         let variables = self.random.usize(..3);
         self.begin(self.program.routines[index].clone(), index, variables);
         self.scope.callable_with_fuel = self.program.routines.len();
-        let length = self.random.usize(1..5);
+        let length = self.random.usize(..4);
         let outer = self.scope.clone();
-        self.routine.body = self.statements(length, true);
+        let mut body = self.sabotage(index);
+        body.splice(0..0, self.block(length / 2, false));
+        body.extend(self.statements(length - length / 2, true));
+        self.routine.body = body;
         let ending = self.ending(index);
         self.routine.body.extend(ending);
         self.scope = outer;
@@ -236,11 +247,7 @@ impl Generator<'_> {
         for _ in 0..3 {
             let (length, helper) = (self.random.usize(1..4), self.random.usize(..helpers));
             body.extend(self.statements(length, true));
-            let call = self.call_of(helper, 1);
-            body.push(self.numbered(match self.program.routines[helper].result {
-                Some(_) => Action::Output(vec![Expression::Call(call)]),
-                None => Action::Call(call),
-            }));
+            body.extend(self.invitation(helper));
         }
         body.push(self.show(self.routine.variable_end, 70));
         self.scope = outer;

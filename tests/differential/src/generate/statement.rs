@@ -133,11 +133,15 @@ impl Generator<'_> {
     }
 
     fn library(&mut self) -> Action {
-        use Library::*;
         let place = match self.random.choice(&self.scope.held).cloned() {
             Some(held) if self.chance(60) => held,
             _ => self.sequence(Access::Write, 30),
         };
+        self.library_on(place)
+    }
+
+    pub(super) fn library_on(&mut self, place: Place) -> Action {
+        use Library::*;
         let Some(item) = place.ty.item().cloned() else {
             return match self.chance(85) {
                 true => Action::Library(AppendText, place, vec![self.expected(&Type::TEXT, 1)]),
@@ -167,7 +171,8 @@ impl Generator<'_> {
         let length = self.random.usize(1..4);
         let action = match self.random.u32(..106) {
             100.. => self.list_walk(length, before),
-            26..32 | 74..84 if self.style == Style::Kernel => {
+            74..84 if self.style == Style::Kernel => self.guard(length),
+            26..32 if self.style == Style::Kernel => {
                 Some(Action::If(self.condition(1), self.block(length, true), Vec::new()))
             }
             0..16 => {
@@ -232,7 +237,10 @@ impl Generator<'_> {
         let sequence = self.varying_sequence();
         self.scope.ordinals.push((sequence.clone(), ordinal.clone()));
         let operands = [self.near(ordinal), Expression::Count(sequence)];
-        Expression::Compare(self.pick(&[Less, Less, Less, LessEqual, NotEqual]), operands.into())
+        Expression::Compare(
+            self.pick(&[Less, Less, LessEqual, LessEqual, NotEqual]),
+            operands.into(),
+        )
     }
 
     /// Ends a block by using the latest ordinal, after whatever the block did to it or its array.
