@@ -56,7 +56,8 @@ pub fn conclude(id: FunctionId, unit: &mut Unit, group: &Group, context: &Contex
     }
     if unit.calls_itself {
         let body = function.clone();
-        for _ in 0..MOST_UNFOLDINGS {
+        // Beside a loop a call costs little, and copies would crowd the registers.
+        for _ in 0..if loops::has_cycle(&body) { 0 } else { MOST_UNFOLDINGS } {
             if !inline::unfold(id, function, &body) {
                 break;
             }
@@ -84,6 +85,7 @@ pub fn late(id: FunctionId, function: &mut Function, context: &Context) {
     heat::mark(pipeline.function);
     divide::run(pipeline.function);
     let shape = Shape::new(pipeline.function);
+    sink::repeat_addresses(pipeline.function);
     sink::run(pipeline.function, &shape);
     isolate::run(pipeline.function, &shape);
     pipeline.check("sinking and isolating");

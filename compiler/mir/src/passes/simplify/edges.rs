@@ -34,6 +34,7 @@ impl Simplifier<'_> {
         let tangled = unseen().any(|&from| !shape.dominators.dominates(block, from));
         let arrived = self.arriving[block].take();
         if tangled {
+            self.tangled = true;
             self.memory = Memory::default();
             return true;
         }

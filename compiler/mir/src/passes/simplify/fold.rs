@@ -142,6 +142,9 @@ impl Simplifier<'_> {
 
     fn fold_binary(&mut self, scalar: Scalar, binary: Binary, a: Value, b: Value) -> Option<Value> {
         use Binary::*;
+        if let Some(simpler) = self.fold_offsets(scalar, binary, a, b) {
+            return Some(simpler);
+        }
         let natural = |value| self.range(value).never_negative();
         let binary = match (binary, self.definitions[a]) {
             (Subtract | Xor, _) if a == b => return Some(self.function.bits(scalar, 0)),
@@ -163,6 +166,37 @@ impl Simplifier<'_> {
             _ => return None,
         };
         Some(self.emit(scalar, Pure::Binary(binary, a, b)))
+    }
+
+    /// `count - (count - 1)` is 1, and `(end - start) + start` is `end`.
+    fn fold_offsets(
+        &mut self,
+        scalar: Scalar,
+        binary: Binary,
+        a: Value,
+        b: Value,
+    ) -> Option<Value> {
+        let apart = |value| match self.definitions[value] {
+            Some(Pure::Binary(Binary::Add, base, by))
+                if let Some(by) = self.function.known_bits(by) =>
+            {
+                (base, by)
+            }
+            _ => (value, 0),
+        };
+        let ((first, by), (second, other)) = (apart(a), apart(b));
+        match binary {
+            Binary::Subtract if first == second => {
+                Some(self.function.bits(scalar, by.wrapping_sub(other)))
+            }
+            Binary::Add => [(a, b), (b, a)].into_iter().find_map(|(difference, added)| match self
+                .definitions[difference]
+            {
+                Some(Pure::Binary(Binary::Subtract, whole, taken)) if taken == added => Some(whole),
+                _ => None,
+            }),
+            _ => None,
+        }
     }
 
     fn fold_compare(&mut self, condition: Condition, a: Value, b: Value) -> Option<Value> {

@@ -70,9 +70,13 @@ pub fn run(function: &mut Function, trends: &mut Trends, context: &Context) -> O
         next_trends: SecondaryMap::new(),
         shortcuts: Vec::new(),
         changed: false,
+        tangled: false,
     };
     simplifier.walk();
-    trends.0 = simplifier.next_trends;
+    // Once such a cycle loses a way in, its edges become ways round that no trend accounts for.
+    if !simplifier.tangled {
+        trends.0 = simplifier.next_trends;
+    }
     Outcome { changed: simplifier.changed, shortcuts: simplifier.shortcuts }
 }
 
@@ -113,6 +117,8 @@ struct Simplifier<'a> {
     next_trends: SecondaryMap<Value, Option<Trend>>,
     shortcuts: Vec<Shortcut>,
     changed: bool,
+    /// Some cycle has two ways in.
+    tangled: bool,
 }
 
 impl Simplifier<'_> {

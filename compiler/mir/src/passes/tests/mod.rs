@@ -19,7 +19,7 @@ macro_rules! snapshots {
 
 snapshots! {
     cancel carry dead divide escape expand fold guard hoist inline isolate layout memory peel
-    promote ranges recall rotate select sink split stack tail texts thread tidy trends
+    promote ranges recall rotate select sink split stack tail tangle texts thread tidy trends
 }
 
 /// Expands a division of constants, and lets simplification work the expansion out.
