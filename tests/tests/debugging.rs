@@ -44,6 +44,15 @@ fn parameters_and_variables_print_as_their_types() {
 }
 
 #[test]
+fn a_name_that_is_used_again_means_the_variable_in_reach() {
+    let [first, second] =
+        ["first x", "second x"].map(|it| format!("break shapes.kl:{}", line_of(it)));
+    let commands = [&first, &second, "run", "print x", "continue", "print x", "print n"];
+    let Some(shown) = session(&["-O0"], &commands) else { return };
+    assert!(shown.contains("$1 = 8\n") && shown.contains("$2 = \"9!\"\n$3 = 9\n"), "{shown}");
+}
+
+#[test]
 fn a_breakpoint_on_a_command_sees_its_parameters() {
     let Some(shown) = session(&["-O0"], &["break Shapes.Draw", "run"]) else { return };
     assert!(shown.contains("Shapes.Draw (times=2)"), "{shown}");

@@ -113,6 +113,15 @@ fn an_object_without_exports_is_a_whole_program() {
     scratch.klc(&["runtime", "-o", "libklrt.a"]).exits(0);
     compile(&scratch, "cc", &["hello.o", "libklrt.a"]).exits(0);
     run(&mut scratch.command("client")).exits(0).prints("42\n");
+    scratch.klc(&["build", "hello.kl", "--emit", "sharedlib"]).exits(2).complains("`Export`");
+}
+
+#[test]
+fn a_header_of_awkward_types_compiles_with_its_assertions() {
+    let scratch = clients();
+    emit(&scratch, "awkward.kl", "staticlib", &[]);
+    compile(&scratch, "cc", &["-std=c99", "awkward.c", "libawkward.a"]).exits(0);
+    run(&mut scratch.command("client")).exits(0).prints("5 6 true\n5 1 2.0\n");
 }
 
 #[test]

@@ -74,6 +74,7 @@ impl Writer<'_> {
             Crossing::Items { sequence } => match self.types.kind(sequence) {
                 Type::Array(item, _) => {
                     let count = claim(names, &format!("{name}_count"));
+                    let name = if self.is_array(item) { format!("{name}[]") } else { name };
                     format!("{}, size_t {count}", self.pointer(item, true, name))
                 }
                 _ => {
@@ -86,11 +87,15 @@ impl Writer<'_> {
 
     /// A pointer to an array is written as a pointer to its first item.
     fn pointer(&mut self, target: TypeId, constant: bool, name: String) -> String {
-        let is_array = matches!(self.types.kind(target), Type::Array(..) | Type::Text(..));
+        let is_array = self.is_array(target);
         let declaration =
             self.declaration(target, if is_array { name } else { format!("*{name}") });
         let constant = constant && !declaration.starts_with("void");
         format!("{}{declaration}", if constant { "const " } else { "" })
+    }
+
+    fn is_array(&self, ty: TypeId) -> bool {
+        matches!(self.types.kind(ty), Type::Array(..) | Type::Text(..))
     }
 
     /// Declares `name` as plain data or a record.
@@ -168,14 +173,22 @@ impl Writer<'_> {
         let mut names = FxHashSet::default();
         let mut fields = String::new();
         let mut assertions = format!("KL_STATIC_ASSERT(sizeof({name}) == {size});\n");
+        // C leaves the same gaps, except those that align an attribute of no size.
+        let (mut end, mut align) = (0u32, 1);
+        let gap = |names: &mut _, size: u32| format!("    char {}[{size}];\n", claim(names, "Gap"));
         for attribute in &attributes {
+            let layout = self.types.layout(attribute.ty);
+            if end.next_multiple_of(layout.align) != attribute.offset {
+                fields += &gap(&mut names, attribute.offset - end);
+            }
+            (end, align) = (attribute.offset + layout.size, align.max(layout.align));
             let field = claim(&mut names, &attribute.name);
             let offset = attribute.offset;
             assertions += &format!("KL_STATIC_ASSERT(offsetof({name}, {field}) == {offset});\n");
             fields += &format!("    {};\n", self.declaration(attribute.ty, field));
         }
-        if attributes.is_empty() {
-            fields += &format!("    char unused[{size}];\n");
+        if end.next_multiple_of(align) != size {
+            fields += &gap(&mut names, size - end);
         }
         self.add_once(&name, &format!("typedef struct {name} {{\n{fields}}} {name};\n"));
         self.definitions += &format!("{assertions}\n");

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process;
 
 use klc_check::EntryMode;
+use klc_check::typed::Entry;
 use klc_diagnostics::Origin;
 use klc_targets::{Cpu, Product, Target};
 use tempfile::TempDir;
@@ -44,6 +45,10 @@ pub fn build(arguments: &Build, reporter: &mut Reporter) -> Outcome {
     let entry =
         if arguments.emit == Emit::Exe { EntryMode::Main } else { EntryMode::MainOrExports };
     let checked = job.check_and_finish(entry, reporter)?;
+    if arguments.emit == Emit::Sharedlib && !matches!(checked.program.entry, Entry::None) {
+        let advice = "a shared library needs a command or function with the option `Export`";
+        return Err(Failure::Usage(advice.to_owned()));
+    }
     protect_inputs(&output, &checked, &job.linked)?;
     if let Some(product) = product {
         job.make(&checked, product, target, Cpu::Baseline, &output)?;

@@ -4,6 +4,7 @@
 //! depend on where it was built.
 
 mod types;
+mod variables;
 
 use std::sync::Arc;
 
@@ -171,19 +172,7 @@ impl<'a> Describer<'a> {
             Processor::Aarch64 => AArch64::X29,
         });
         self.set(entry, dw::DW_AT_frame_base, AttributeValue::Exprloc(frame_base));
-
-        for &(slot, offset) in &code.variables {
-            let Some(variable) = &function.slots[slot].variable else { continue };
-            let tag =
-                if variable.parameter { dw::DW_TAG_formal_parameter } else { dw::DW_TAG_variable };
-            let mut location = Expression::new();
-            location.op_fbreg(offset);
-            if variable.indirect {
-                location.op_deref();
-            }
-            let child = self.add_named(entry, tag, &variable.name);
-            self.set_value(child, variable.ty, location);
-        }
+        self.variables(entry, function, code, at);
     }
 
     /// It goes by its own name, since C's expressions would read `Module.name` as an attribute.

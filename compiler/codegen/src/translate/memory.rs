@@ -90,12 +90,30 @@ impl Translator<'_> {
         }
     }
 
+    /// Notes a sum that is an offset from a constant address.
+    pub(super) fn note_sum(&mut self, sum: Value, left: Value, right: Value) {
+        let is_address = |value: Value| {
+            let constant = self.function.values[value].constant;
+            matches!(constant, Some(Constant::Address(_) | Constant::Slot(_) | Constant::State))
+        };
+        if is_address(left) || is_address(right) {
+            self.indexed.insert(sum, (left, right));
+        }
+    }
+
     fn base(&mut self, access: Access) -> ir::Value {
         match self.function.values[access.base].constant {
             Some(Constant::State | Constant::Address(_)) => {
                 self.with_role(Role::UsedOnce, |this| this.value(access.base))
             }
-            _ => self.value(access.base),
+            _ => match self.indexed.get(&access.base) {
+                // Cranelift would fold the sum into the access, and keep the constant for that.
+                Some(&(start, offset)) => {
+                    let (start, offset) = (self.value(start), self.value(offset));
+                    self.ins().iadd(start, offset)
+                }
+                _ => self.value(access.base),
+            },
         }
     }
 

@@ -16,8 +16,8 @@ use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
 use cranelift_frontend::{FuncInstBuilder, FunctionBuilder, FunctionBuilderContext};
 use klc_mir::ir::{
-    Block, Constant, Function, FunctionId, Instruction, Operation, Position, Program, Scalar, Slot,
-    Terminator, Value,
+    Binary, Block, Constant, Function, FunctionId, Instruction, Operation, Position, Program,
+    Scalar, Slot, Terminator, Value,
 };
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -71,6 +71,7 @@ pub fn function(
         uses: SecondaryMap::with_capacity(function.values.len()),
         slots: SecondaryMap::new(),
         mailboxes: FxHashMap::default(),
+        indexed: FxHashMap::default(),
         names: FxHashMap::default(),
         callees: FxHashMap::default(),
         globals: FxHashMap::default(),
@@ -100,6 +101,8 @@ struct Translator<'a> {
     slots: SecondaryMap<Slot, PackedOption<ir::StackSlot>>,
     /// Where each parameter of a crowded block is passed.
     mailboxes: FxHashMap<Value, ir::StackSlot>,
+    /// The operands of each sum of a constant address and an offset.
+    indexed: FxHashMap<Value, (Value, Value)>,
     names: FxHashMap<Symbol, ir::UserExternalNameRef>,
     callees: FxHashMap<Symbol, ir::FuncRef>,
     globals: FxHashMap<Symbol, ir::GlobalValue>,
@@ -172,7 +175,12 @@ impl<'a> Translator<'a> {
         let ty = self.type_of(result);
         let value = match instruction.operation {
             Operation::Unary(operator, operand) => self.unary(operator, operand, ty),
-            Operation::Binary(operator, left, right) => self.binary(operator, left, right),
+            Operation::Binary(operator, left, right) => {
+                if operator == Binary::Add {
+                    self.note_sum(result, left, right);
+                }
+                self.binary(operator, left, right)
+            }
             Operation::Compare(condition, left, right) => self.compare(condition, left, right),
             Operation::Overflows(kind, left, right) => self.overflows(result, kind, left, right),
             Operation::Select(condition, if_true, if_false) => {

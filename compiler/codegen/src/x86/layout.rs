@@ -99,10 +99,10 @@ fn inner_loops(pieces: &[Piece], body: usize) -> Vec<Loop> {
     let mut earliest = body;
     for (ordinal, piece) in pieces.iter().enumerate() {
         match (piece.reference, loops.last_mut()) {
-            (Reference::Jump { target, .. }, Some((first, last))) if target == *first => {
-                if earliest == *last + 1 {
-                    (*last, earliest) = (ordinal, ordinal + 1);
-                }
+            (Reference::Jump { target, .. }, Some((first, last)))
+                if target == *first && earliest == *last + 1 =>
+            {
+                (*last, earliest) = (ordinal, ordinal + 1);
             }
             (Reference::Jump { target, .. }, _) if (earliest..=ordinal).contains(&target) => {
                 loops.push((target, ordinal));

@@ -99,3 +99,57 @@ fn range_around(ranges: &[Range<u32>], offset: u32) -> Option<&Range<u32>> {
     let after = ranges.partition_point(|range| range.end <= offset);
     ranges.get(after).filter(|range| range.contains(&offset))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const CLEAR_CARRY: u8 = 0xF8;
+    const RETURN: u8 = 0xC3;
+
+    fn tightened(code: Vec<u8>, mut notes: Notes) -> Vec<u8> {
+        let mut function = CompiledFunction { code, alignment: 16, ..CompiledFunction::default() };
+        tighten(&mut function, &mut notes).unwrap();
+        function.code
+    }
+
+    fn jump_if_zero(distance: i32) -> Vec<u8> {
+        [&[0x0F, 0x84][..], &distance.to_le_bytes()].concat()
+    }
+
+    #[test]
+    fn a_jump_is_short_exactly_while_it_reaches() {
+        for (between, forward) in [(127, vec![0x74, 127]), (128, jump_if_zero(128))] {
+            let rest = [vec![CLEAR_CARRY; between], vec![RETURN]].concat();
+            let code = [jump_if_zero(between as i32), rest.clone()].concat();
+            assert_eq!(tightened(code, Notes::default()), [forward, rest].concat());
+        }
+        for (between, backward) in [(126, vec![0x74, 0x80]), (127, jump_if_zero(-133))] {
+            let body = vec![CLEAR_CARRY; between];
+            let code = [body.clone(), jump_if_zero(-6 - between as i32), vec![RETURN]].concat();
+            assert_eq!(tightened(code, Notes::default()), [body, backward, vec![RETURN]].concat());
+        }
+    }
+
+    #[test]
+    fn a_flag_keeps_its_register_unless_it_is_used_once() {
+        // seto al; test al, al
+        let check = vec![0x0F, 0x90, 0xC0, 0x84, 0xC0];
+        let code = [check.clone(), jump_if_zero(1), vec![RETURN; 2]].concat();
+        let kept = [check, vec![0x74, 1, RETURN, RETURN]].concat();
+        assert_eq!(tightened(code.clone(), Notes::default()), kept);
+
+        let notes = Notes { used_once: Vec::from_iter(Some(0..3)), ..Notes::default() };
+        // jno
+        assert_eq!(tightened(code, notes), [0x71, 1, RETURN, RETURN]);
+    }
+
+    #[test]
+    fn a_constant_keeps_its_alignment_and_is_still_found() {
+        // mov eax, [rip + distance]
+        let load = |distance: u8| vec![0x8B, 0x05, distance, 0, 0, 0];
+        let code = [jump_if_zero(0), load(4), vec![RETURN, 0, 0, 0], vec![42; 4]].concat();
+        let code = tightened(code, Notes::default());
+        assert_eq!((&code[2..8], &code[16..]), (&load(8)[..], &[42; 4][..]));
+    }
+}

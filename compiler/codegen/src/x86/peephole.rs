@@ -24,6 +24,13 @@ pub(super) fn run(pieces: &mut [Piece], relocations: &mut [Relocation], notes: &
             {
                 copy_instead(&mut run[0]);
             }
+            // No frame changes its size, so the epilogue has already brought `rsp` back. Taking it
+            // from `rbp` would make it wait for the load by which each callee restored that.
+            _ if is_move(&run[0].instruction)
+                && operands(&run[0]) == [Register::RSP, Register::RBP] =>
+            {
+                run[0].remove();
+            }
             (_, Reference::None) if is_overwritten(run) => run[0].remove(),
             (_, Reference::None) => shorten_immediate(&mut run[0]),
             _ => {}
@@ -40,11 +47,10 @@ fn branch_on_flag(run: &mut [Piece], flag_condition: u8) {
     let moves = run[1..].iter().take_while(is_aside).count();
     let [set, rest @ ..] = run else { return };
     let [test, branch, ..] = &mut rest[moves..] else { return };
-    let tested = [test.instruction.op0_register(), test.instruction.op1_register()];
     if let Reference::Jump { condition: Some(condition @ (IF_ZERO | IF_NOT_ZERO)), .. } =
         &mut branch.reference
         && test.instruction.code() == Opcode::Test_rm8_r8
-        && tested == [flag; 2]
+        && operands(test) == [flag; 2]
         && !test.is_target
         && !branch.is_target
     {
@@ -121,6 +127,10 @@ fn opcode_offset(piece: &Piece) -> usize {
 fn is_move(instruction: &Instruction) -> bool {
     use Opcode::{Mov_r32_rm32, Mov_r64_rm64, Mov_rm32_r32, Mov_rm64_r64};
     matches!(instruction.code(), Mov_r32_rm32 | Mov_r64_rm64 | Mov_rm32_r32 | Mov_rm64_r64)
+}
+
+fn operands(piece: &Piece) -> [Register; 2] {
+    [piece.instruction.op0_register(), piece.instruction.op1_register()]
 }
 
 fn mentions(instruction: &Instruction, register: Register) -> bool {

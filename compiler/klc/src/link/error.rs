@@ -5,6 +5,8 @@ use std::{fmt, io};
 
 use klc_targets::Target;
 
+use crate::failure::cause as describe;
+
 #[derive(Debug)]
 pub enum Error {
     Read(PathBuf, io::Error),
@@ -47,8 +49,12 @@ impl Error {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
-            Error::Read(path, cause) => write!(f, "cannot read {}: {cause}", path.display()),
-            Error::Write(path, cause) => write!(f, "cannot write {}: {cause}", path.display()),
+            Error::Read(path, cause) => {
+                write!(f, "cannot read `{}`: {}", path.display(), describe(cause))
+            }
+            Error::Write(path, cause) => {
+                write!(f, "cannot write `{}`: {}", path.display(), describe(cause))
+            }
             Error::Unused(inputs, kind) => write!(
                 f,
                 "{inputs} cannot go into `--emit {kind}`; give them to the linker that uses it"
@@ -59,6 +65,7 @@ impl fmt::Display for Error {
                  help: `--emit obj` writes an object"
             ),
             Error::MissingTool { program, cause, purpose, advice } => {
+                let cause = describe(cause);
                 write!(f, "cannot run `{program}`, which {purpose}: {cause}\nhelp: {advice}")
             }
             Error::MissingRustTarget(target) => write!(

@@ -103,6 +103,7 @@ pub struct SlotData {
 pub struct Variable {
     pub name: Box<str>,
     pub ty: TypeId,
+    pub declaration: Span,
     pub parameter: bool,
     /// The slot holds the value's address, not the value.
     pub indirect: bool,

@@ -136,6 +136,7 @@ impl<'a, 'p> Builder<'a, 'p> {
         let variable = named.then(|| Variable {
             name: source.name.clone(),
             ty: source.ty,
+            declaration: source.span,
             parameter,
             indirect,
         });
