@@ -13,7 +13,7 @@ fn generated_programs_print_what_the_evaluator_expects() {
         most_failures: 1,
         shrink: false,
     };
-    let report = comparison.run(0..200).expect("the compiler can be run");
+    let report = comparison.run(0..200, |_| {}).expect("the compiler can be run");
     if let Some(failure) = report.failures.first() {
         panic!(
             "{:?} with {:?}: {}\nshrink it with: cargo run -p klc-differential -- {} --first {} --count 1",

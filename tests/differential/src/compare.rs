@@ -62,7 +62,8 @@ const BUILD_LIMIT: Duration = Duration::from_secs(300);
 const RUN_LIMIT: Duration = Duration::from_secs(20);
 
 impl Comparison {
-    pub fn run(&self, seeds: Range<u64>) -> io::Result<Report> {
+    /// `progress` is told of the report so far after each batch.
+    pub fn run(&self, seeds: Range<u64>, progress: impl Fn(&Report) + Sync) -> io::Result<Report> {
         let starts = Mutex::new(seeds.clone().step_by(BATCH as usize));
         let report = Mutex::new(Report::default());
         let work = || -> io::Result<()> {
@@ -80,6 +81,7 @@ impl Comparison {
                     report.programs += cases.len();
                     report.lines += source::file(cases).lines().count();
                     report.failures.extend(failure);
+                    progress(&report);
                 }
             }
         };

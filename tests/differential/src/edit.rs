@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use crate::evaluate::Outcome;
 use crate::program::*;
 
 /// Removes a statement or, if others depend on it, makes it harmless. False if it is not there.
@@ -31,6 +32,29 @@ pub fn neutralise(program: &mut Program, id: StatementId) -> bool {
     }
     program.routines = routines;
     found
+}
+
+/// Drops what would take time to compile and show little: module variables that no step used,
+/// and two thirds of the statements that did not run.
+pub fn trim(program: &mut Program, outcome: &Outcome) {
+    let unused =
+        |place: &Place| matches!(place.root, Root::Global(at) if !outcome.used.contains(&at));
+    let start = &mut program.routines.last_mut().expect("there is a start").body;
+    start.retain_mut(|statement| match &mut statement.action {
+        Action::Set(place, _) => !unused(place),
+        Action::Output(values) => {
+            values.retain(|value| !matches!(value, Expression::Read(place) if unused(place)));
+            true
+        }
+        _ => true,
+    });
+    for (index, global) in program.globals.iter_mut().enumerate() {
+        global.initial.take_if(|_| !outcome.used.contains(&index));
+    }
+    let mut idle = Vec::new();
+    statements(program, &mut |statement| idle.push(statement.id));
+    idle.retain(|id| !outcome.executed.contains(id) && !id.0.is_multiple_of(3));
+    idle.into_iter().for_each(|id| _ = neutralise(program, id));
 }
 
 /// The routines that are called through a reference.

@@ -31,13 +31,15 @@ impl Case {
     pub fn new(seed: u64) -> Case {
         let mut random = Rng::with_seed(seed);
         let mut program = generate::generate(&mut random, Flavour::of(seed));
-        let mut may_fail = Vec::new();
+        let (mut may_fail, mut trimmed) = (Vec::new(), false);
         loop {
             let outcome = evaluate(&program);
             let unwanted = outcome.failed.iter().copied().find(|(statement, kind)| {
                 if program.kernel_statements.iter().any(|ids| ids.contains(&statement.0)) {
+                    // It stays if enough of the kernel's inputs get past it.
                     let failures = outcome.failed.iter().filter(|(other, _)| other == statement);
-                    if failures.count() <= MOST_KERNEL_FAILURES {
+                    let most = if *kind == ErrorKind::InvalidOrdinal { 40 } else { 16 };
+                    if failures.count() <= most {
                         return false;
                     }
                 }
@@ -51,7 +53,11 @@ impl Case {
                     let changed = edit::neutralise(&mut program, statement);
                     assert!(changed, "seed {seed}: a statement cannot be repaired");
                 }
-                None => return Case { seed, program, output: outcome.output },
+                None if trimmed => return Case { seed, program, output: outcome.output },
+                None => {
+                    edit::trim(&mut program, &outcome);
+                    trimmed = true;
+                }
             }
         }
     }
@@ -64,9 +70,6 @@ impl Case {
         text
     }
 }
-
-/// A statement of a kernel stays if it fails for no more inputs than this.
-const MOST_KERNEL_FAILURES: usize = 16;
 
 /// The rarer an error is, the more often it is kept.
 fn percent_kept(kind: ErrorKind) -> u32 {

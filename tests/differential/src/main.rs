@@ -70,8 +70,12 @@ fn run(arguments: Arguments) -> io::Result<bool> {
         shrink: !arguments.no_shrink,
     };
     let start = Instant::now();
-    let report =
-        comparison.run(arguments.first..arguments.first.saturating_add(arguments.count))?;
+    let seeds = arguments.first..arguments.first.saturating_add(arguments.count);
+    let report = comparison.run(seeds, |report| {
+        if report.programs.is_multiple_of(500) {
+            eprintln!("{} run, {} failed", report.programs, report.failures.len());
+        }
+    })?;
     for Failure { seed, flags, fault, source } in &report.failures {
         fs::create_dir_all(&arguments.failures)?;
         let path = arguments.failures.join(format!("{seed}.kl"));

@@ -105,7 +105,7 @@ pub enum Section {
 
 pub type Block = Vec<Statement>;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct StatementId(pub u32);
 
 #[derive(Clone)]

@@ -22,7 +22,10 @@ impl Machine<'_> {
 
     pub(super) fn follow(&mut self, place: &Place, ordinals: &[i128]) -> Run<Reference> {
         let mut at = match place.root {
-            Root::Global(index) => Reference::to(self.globals[index].clone()),
+            Root::Global(index) => {
+                self.outcome.used.extend((self.frames.len() > 1).then_some(index));
+                Reference::to(self.globals[index].clone())
+            }
             Root::Local(index) => {
                 let frame = self.frame();
                 let local = frame.locals[index].clone().ok_or(Stop::Unspecified)?;

@@ -5,9 +5,12 @@ mod memory;
 mod statement;
 mod value;
 
+use std::collections::HashSet;
+
 use crate::program::*;
 use value::{Slot, Value, slot};
 
+#[derive(Default)]
 pub struct Outcome {
     pub output: String,
     /// The statements that raised an error, in order.
@@ -15,6 +18,9 @@ pub struct Outcome {
     /// Where the run was given up: it was too long, made a cycle of records, or did something
     /// to which the definition gives no one meaning.
     pub unspecified: Option<StatementId>,
+    pub executed: HashSet<StatementId>,
+    /// The module variables used by any command but the starting one.
+    pub used: HashSet<usize>,
 }
 
 pub fn evaluate(program: &Program) -> Outcome {
@@ -26,7 +32,7 @@ pub fn evaluate(program: &Program) -> Outcome {
         temporaries: Vec::new(),
         fuel: FUEL,
         steps: 0,
-        outcome: Outcome { output: String::new(), failed: Vec::new(), unspecified: None },
+        outcome: Outcome::default(),
         blamed: true,
     };
     for global in &program.globals {

@@ -31,6 +31,7 @@ impl Machine<'_> {
     fn statement(&mut self, statement: &Statement) -> Run<Flow> {
         let (held, temporaries) = (self.held.len(), self.temporaries.len());
         self.steps += 1;
+        self.outcome.executed.insert(statement.id);
         self.blamed = false;
         let repeats = matches!(statement.action, Action::Call(_) | Action::Repeat(..));
         let flow = match self.steps > MAX_STEPS && repeats {

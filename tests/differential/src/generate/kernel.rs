@@ -43,11 +43,15 @@ impl Generator<'_> {
             let ty = Type::Array(Type::Integer(ty).into(), Storage::Plain);
             locals.push(Variable::new(ty, Kind::Value, initial));
         }
+        let item = array.item().expect("it is an array");
+        let items = (0..self.random.usize(..9)).map(|_| self.constant(item, 0)).collect();
+        let items = Some(Expression::Items(item.clone(), items));
+        locals.push(Variable::new(array.clone(), Kind::Value, items));
         let name = |ty| Variable::new(Type::Integer(ty), Kind::Reference, None);
         locals.extend(types.map(name));
         let place = |index: usize| Place::local(index, &locals[index].ty);
-        let items = self.program.global(array).expect("each type has a module variable");
-        let arguments = [place(2), place(3), items].map(Expression::Read).into_iter().enumerate();
+
+        let arguments = [3, 4, 2].map(|at| Expression::Read(place(at))).into_iter().enumerate();
         let routine = self.program.routines.len() - 1;
         let mut action = Action::Call(Call {
             routine,
@@ -55,9 +59,9 @@ impl Generator<'_> {
             arguments: arguments.collect(),
         });
         for index in [1, 0] {
-            action = Action::Each(index + 2, place(index), vec![self.numbered(action)]);
+            action = Action::Each(index + 3, place(index), vec![self.numbered(action)]);
         }
-        Routine { body: vec![self.numbered(action)], locals, variable_end: 2, ..Routine::default() }
+        Routine { body: vec![self.numbered(action)], locals, variable_end: 3, ..Routine::default() }
     }
 
     /// Often at, or next to, a constant that the kernel has.

@@ -53,7 +53,7 @@ pub fn generate(random: &mut Rng, flavour: Flavour) -> Program {
         generator.start(KERNELS);
         return generator.program;
     }
-    let (helpers, steps) = (generator.random.usize(2..5), generator.pick(&[1, 1, 2]));
+    let (helpers, steps) = (generator.random.usize(2..5), generator.pick(&[1, 1, 1, 2]));
     (0..helpers).for_each(|_| generator.signature());
     (0..helpers).for_each(|helper| generator.helper(helper));
     (0..steps).for_each(|_| generator.step(helpers));
@@ -240,7 +240,7 @@ impl Generator<'_> {
     /// A command with no parameters, which handles its errors.
     fn step(&mut self, helpers: usize) {
         self.style = if self.chance(30) { Style::Numeric } else { Style::Anything };
-        let variables = self.random.usize(3..7);
+        let variables = self.random.usize(2..5);
         self.begin(Routine::default(), helpers, variables);
         let outer = self.scope.clone();
         let mut body = Vec::new();
@@ -249,10 +249,10 @@ impl Generator<'_> {
             body.extend(self.statements(length, true));
             body.extend(self.invitation(helper));
         }
-        body.push(self.show(self.routine.variable_end, 70));
+        body.push(self.show(self.routine.variable_end, 50));
         self.scope = outer;
         let mut handler = self.block(1, true);
-        handler.push(self.show(self.routine.variable_end, 50));
+        handler.push(self.show(self.routine.variable_end, 25));
         let section = if self.chance(15) { Section::Retry } else { Section::Cancel };
         let routine = std::mem::take(&mut self.routine);
         self.program.routines.push(Routine { body, section: Some((section, handler)), ..routine });

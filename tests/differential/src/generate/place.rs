@@ -95,15 +95,25 @@ impl Generator<'_> {
         }
     }
 
-    /// The variable, or one off.
+    /// The variable, or a little off, or added to another.
     pub(super) fn near(&mut self, variable: Place) -> Expression {
+        let mut bases = self.visible_integers();
+        bases.retain(
+            |(_, base)| matches!(variable.ty, Type::Integer(own) if own.with(*base).is_some()),
+        );
+        let offset = match self.random.choice(bases) {
+            Some((base, ty)) if self.chance(35) => {
+                Expression::Read(Place::local(base, &Type::Integer(ty)))
+            }
+            _ => Expression::Integer(self.pick(&[1, 1, 1, 2, 3])),
+        };
         let variable = Expression::Read(variable);
-        let operator = match self.random.u32(..8) {
-            0 => Operator::Add,
-            1 => Operator::Subtract,
+        let operator = match self.random.u32(..9) {
+            0 | 1 => Operator::Add,
+            2 => Operator::Subtract,
             _ => return variable,
         };
-        let operands = [variable, Expression::Integer(1)].into();
+        let operands = [variable, offset].into();
         Expression::Arithmetic { operator, wrapping: self.chance(20), operands }
     }
 

@@ -313,7 +313,21 @@ impl Generator<'_> {
     fn range(&mut self, length: usize) -> Action {
         let (inclusive, step) = (self.chance(35), self.pick(&[1, 1, 1, 1, 2, 3]));
         let own = self.integer_type();
-        let (name, mut ends, body) = if own.bits >= 32 && self.chance(30) {
+        let bounds = self.counter().filter(|(_, ty)| ty.bits >= 32 && self.style == Style::Kernel);
+        let (name, mut ends, body) = if let Some((end, ty)) = bounds
+            && self.random.bool()
+        {
+            // The ends have nothing to do with the count, so only an error stops a long loop.
+            let (sequence, ty) = (self.varying_sequence(), Type::Integer(ty));
+            let start = match self.random.bool() {
+                true => self.typed(&ty, 0),
+                false => Expression::Integer(0),
+            };
+            let name = self.declare(ty.clone(), Kind::Counter);
+            self.scope.ordinals.push((sequence, Place::local(name, &ty)));
+            let body = self.body(length - 1, true);
+            (name, [start, Expression::Read(Place::local(end, &ty))], self.with_use(body))
+        } else if own.bits >= 32 && self.chance(30) {
             // One end is a variable, held close to the other, which may be at the type's edge.
             let fixed = self.literal(own).clamp(own.min() + 2, own.max() - 2);
             let mut end = self.typed(&Type::Integer(own), 1);

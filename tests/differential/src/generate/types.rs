@@ -122,7 +122,7 @@ impl Generator<'_> {
                 _ => self.program.simplest(ty),
             },
             Type::Tuple(shape) | Type::Maybe(shape) | Type::Record(shape) | Type::Sure(shape) => {
-                self.build(*shape, 80, |generator, ty| generator.constant(ty, depth - 1))
+                self.build(*shape, 65, |generator, ty| generator.constant(ty, depth - 1))
             }
         }
     }
