@@ -32,6 +32,9 @@ pub struct Options {
     pub forbid_unsafe: bool,
     /// Also checks every definition of the library that is not generic, reached or not.
     pub whole_library: bool,
+    /// The program will not be lowered, so each body becomes a stub once it is checked, and the
+    /// next reuses its memory.
+    pub discard_bodies: bool,
 }
 
 /// Whether the program needs a command to start at.

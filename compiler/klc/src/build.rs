@@ -121,7 +121,7 @@ impl<'a> Job<'a> {
 
     pub fn check(&mut self, entry: EntryMode, reporter: &mut Reporter) -> Outcome<Checked> {
         let forbid_unsafe = self.settings.policy.forbid_unsafe;
-        let options = klc_check::Options { entry, forbid_unsafe, whole_library: false };
+        let options = klc_check::Options { entry, forbid_unsafe, ..Default::default() };
         pipeline::check(&self.sources, &options, reporter, &mut self.timings)
     }
 

@@ -14,6 +14,7 @@ pub fn check(arguments: &Check, reporter: &mut Reporter) -> Outcome {
         entry: EntryMode::Optional,
         forbid_unsafe: arguments.policy.forbid_unsafe,
         whole_library: arguments.whole_library,
+        discard_bodies: true,
     };
     let paths = files::expand(&arguments.paths)?;
     let mut unreadable = None;

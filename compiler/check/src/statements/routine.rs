@@ -155,7 +155,7 @@ impl<'a> Checker<'a> {
             self.check_flow(&code, routine);
             self.note_unused_variables();
         }
-        Body::Code(Box::new(code))
+        if self.options.discard_bodies { Body::Stub } else { Body::Code(Box::new(code)) }
     }
 
     fn intrinsic(&mut self, id: FunctionId, name: &str, span: Span) -> Body {
