@@ -337,9 +337,15 @@ fn release_inline(
         builder.store(Access { offset: abi::ARRAY_VALID, ..control }, count);
     }
     let word = builder.load_word(control);
-    let one = builder.function.bits(Scalar::I64, 2 * abi::COUNT_ONE - 1);
-    let others = builder.compare(Condition::LessUnsigned, one, word);
-    builder.end(Terminator::Branch(others, shared, last));
+    // What a dying block holds mostly dies with it. What a command lets go of mostly lives on.
+    let branch = if builder.function.signature.convention == Convention::C {
+        let alone = builder.compare_constant(Condition::LessUnsigned, word, 2 * abi::COUNT_ONE);
+        Terminator::Branch(alone, last, shared)
+    } else {
+        let one = builder.function.bits(Scalar::I64, 2 * abi::COUNT_ONE - 1);
+        Terminator::Branch(builder.compare(Condition::LessUnsigned, one, word), shared, last)
+    };
+    builder.end(branch);
     builder.block = last;
     let block = match control.offset {
         0 => control.base,

@@ -87,6 +87,7 @@ pub fn late(id: FunctionId, function: &mut Function, context: &Context) {
     let shape = Shape::new(pipeline.function);
     sink::repeat_addresses(pipeline.function);
     sink::run(pipeline.function, &shape);
+    sink::loads(pipeline.function);
     isolate::run(pipeline.function, &shape);
     pipeline.check("sinking and isolating");
 }

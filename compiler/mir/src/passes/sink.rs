@@ -1,10 +1,12 @@
-//! Moves a pure operation past a branch, into the one block that uses its result.
+//! Moves work down to where its result is used.
 
 use cranelift_entity::{EntityRef, SecondaryMap};
 use rustc_hash::FxHashMap;
 
 use super::loops::Shape;
 use crate::ir::{Binary, Block, Constant, Function, Instruction, Operation, Scalar, Value};
+
+const MOST_WAITING: usize = 16;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 enum Users {
@@ -14,7 +16,8 @@ enum Users {
     Many,
 }
 
-/// Its cold blocks must be marked.
+/// Moves a pure operation past a branch, into the one block that uses it. Cold blocks must be
+/// marked.
 pub fn run(function: &mut Function, shape: &Shape) {
     let mut users: SecondaryMap<Value, Users> = SecondaryMap::with_capacity(function.values.len());
     let note = |users: &mut SecondaryMap<Value, Users>, value: Value, block: Block| {
@@ -72,6 +75,33 @@ pub fn repeat_addresses(function: &mut Function) {
             }
             function.blocks[block].instructions.push(instruction);
         }
+    }
+}
+
+/// Puts each load that has one use just before it, where Cranelift can make it an operand.
+pub fn loads(function: &mut Function) {
+    let mut uses = vec![0u32; function.values.len()];
+    function.blocks.values().for_each(|data| data.for_each_operand(|it| uses[it.index()] += 1));
+    let mut waiting: Vec<Instruction> = Vec::new();
+    for data in
+        function.blocks.values_mut().filter(|data| !data.cold && data.instructions.len() > 2)
+    {
+        let capacity = data.instructions.len();
+        for instruction in std::mem::replace(&mut data.instructions, Vec::with_capacity(capacity)) {
+            let is_load = matches!(instruction.operation, Operation::Load(_));
+            if waiting.len() == MOST_WAITING || !(is_load || instruction.operation.is_pure()) {
+                data.instructions.append(&mut waiting);
+            }
+            instruction.operation.for_each_operand(|value| {
+                let place = waiting.iter().position(|load| load.result == Some(value));
+                data.instructions.extend(place.map(|place| waiting.remove(place)));
+            });
+            match instruction.result {
+                Some(result) if is_load && uses[result.index()] == 1 => waiting.push(instruction),
+                _ => data.instructions.push(instruction),
+            }
+        }
+        data.instructions.append(&mut waiting);
     }
 }
 

@@ -90,6 +90,11 @@ impl Simplifier<'_> {
                 let bits = evaluate::float_bits(scalar, 1.0 / number)?;
                 Pure::Binary(FloatMultiply, a, self.function.bits(scalar, bits))
             }
+            // The sign moves outward, where a sum can take it in.
+            (FloatMultiply, _, Some(Pure::Unary(Unary::FloatNegate, b))) => Pure::Unary(
+                Unary::FloatNegate,
+                self.emit(scalar, Pure::Binary(FloatMultiply, a, b)),
+            ),
             (FloatAdd, _, Some(Pure::Unary(Unary::FloatNegate, b))) => {
                 Pure::Binary(FloatSubtract, a, b)
             }

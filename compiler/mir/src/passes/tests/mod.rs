@@ -142,7 +142,10 @@ fn apply_pass(
         "rotate" => _ = rotate::run(function),
         "select" => _ = select::run(function),
         "simplify" => _ = simplify::run(function, trends, context),
-        "sink" => sink::run(function, &shape),
+        "sink" => {
+            sink::run(function, &shape);
+            sink::loads(function);
+        }
         "texts" => _ = texts::run(function, true),
         "thread" => {
             let shortcuts = simplify::run(function, trends, context).shortcuts;
