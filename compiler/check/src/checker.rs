@@ -98,7 +98,9 @@ impl<'a> Checker<'a> {
     /// Does `work` as if in a definition of `namespace`, with no variables in sight.
     pub fn within<T>(&mut self, namespace: NamespaceId, work: impl FnOnce(&mut Self) -> T) -> T {
         let outer = std::mem::replace(&mut self.frame, Frame::new(namespace));
-        let result = work(self);
+        // One definition may need the next without end, so the stack grows as it must.
+        const ROOM: usize = 8 << 20;
+        let result = stacker::maybe_grow(ROOM, 8 * ROOM, || work(self));
         self.frame = outer;
         result
     }
