@@ -177,10 +177,12 @@ impl<'a> Checker<'a> {
         if let Some(holds) = self.decided(&condition) {
             self.frame.has_pruned = true;
             let taken = self.operand(if holds { yes } else { no }, hint)?;
-            return self.not_a_place_now(taken);
+            return self.not_a_place_now(Operand { wraps: false, ..taken });
         }
         let branches = self.operand_pair([yes, no], hint);
         let (condition, branches) = (condition?, branches?);
+        // An `Unchecked` branch is only a part of the value, so the store does not wrap.
+        let branches = branches.map(|branch| Operand { wraps: false, ..branch });
         let is_constant = condition.as_bool().is_some();
         if branches.iter().all(|it| self.is_whole(it) || (is_constant && it.ty().is_some())) {
             return self.merged((condition, branches), span).map(Operand::from);
