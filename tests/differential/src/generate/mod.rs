@@ -154,9 +154,10 @@ impl Generator<'_> {
             false => self.any_type(),
         });
         let mut locals = Vec::new();
-        let mut chosen = self.any_type();
+        let last = self.program.routines.last().map(|routine| routine.locals[0].ty.clone());
+        let mut chosen = last.filter(|ty| self.pool.contains(ty)).unwrap_or(Type::TEXT);
         for _ in 0..self.random.usize(1..4) {
-            if self.chance(60) || matches!(chosen, Type::Integer(_) | Type::Bool) {
+            if self.chance(45) || matches!(chosen, Type::Integer(_) | Type::Bool) {
                 chosen = self.any_type();
             }
             let mut ty = chosen.clone();

@@ -12,7 +12,9 @@ impl Generator<'_> {
         let mut block = Vec::new();
         for index in 0..self.routine.parameter_count {
             let Variable { ty, kind, .. } = self.routine.locals[index].clone();
-            if self.style != Style::Reader && self.chance(55) {
+            if let Some(relay) = self.relay(helper, index) {
+                block.push(relay);
+            } else if self.style != Style::Reader && self.chance(55) {
                 let ty = if let Type::Sure(shape) = ty { Type::Record(shape) } else { ty.clone() };
                 let visible = std::mem::take(&mut self.scope);
                 let source = self.place(&ty, Access::Write, 0);
@@ -39,16 +41,35 @@ impl Generator<'_> {
                 block.push(self.numbered(Action::Set(source.clone(), value)));
             }
         }
+        let earlier = self.random.choice(sources);
+        block.push(self.invocation(helper, earlier));
+        block
+    }
+
+    /// Hands a reference parameter on to an earlier helper, which sabotages the same source.
+    fn relay(&mut self, helper: usize, index: usize) -> Option<Statement> {
+        let Variable { ty, kind, .. } = &self.routine.locals[index];
+        let own = Place::local(index, ty);
+        let mut sources = self.sources.iter().filter(|_| kind.is_reference());
+        let (earlier, parameter, source) =
+            sources.find(|(earlier, _, source)| *earlier < helper && source.ty == *ty)?.clone();
+        self.sources.insert(0, (earlier, parameter, own.clone()));
+        let statement = self.invocation(earlier, Some(own));
+        self.sources[0] = (helper, index, source);
+        Some(statement)
+    }
+
+    /// A function's result is printed after a value that was read before the call.
+    fn invocation(&mut self, helper: usize, earlier: Option<Place>) -> Statement {
         let call = self.call_of(helper, 1);
         let action = match self.program.routines[helper].result {
             Some(_) => {
-                let earlier = self.random.choice(sources).map(Expression::Read);
+                let earlier = earlier.map(Expression::Read);
                 Action::Output(earlier.into_iter().chain([Expression::Call(call)]).collect())
             }
             None => Action::Call(call),
         };
-        block.push(self.numbered(action));
-        block
+        self.numbered(action)
     }
 
     /// The place that a helper sabotages for a parameter, or else one that an earlier argument
