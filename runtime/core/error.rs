@@ -61,6 +61,11 @@ unsafe extern "C" fn kl_fail(sites: *const Site, ordinal: u32) {
 }
 
 #[unsafe(no_mangle)]
+unsafe extern "C" fn kl_out_of_memory() {
+    out_of_memory();
+}
+
+#[unsafe(no_mangle)]
 unsafe extern "C" fn kl_raise(
     kind: u32,
     options: u32,

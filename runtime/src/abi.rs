@@ -290,6 +290,8 @@ routines! {
 
     /// `(sites, ordinal)`: raises the site's error, if it has one, and adds it to the chain.
     Fail "kl_fail" (I64, I32);
+    /// Makes `OutOfMemory` pending.
+    OutOfMemory "kl_out_of_memory" ();
     /// `(kind, options, data, count, limit, info)`: makes an error pending, with an empty chain.
     /// It retains the plain text and the info. A kind of 0 becomes `InvalidValue`.
     Raise "kl_raise" (I32, I32, I64, I32, I32, I64);

@@ -84,7 +84,7 @@ impl Effects {
             CompareBytes | HashBytes | DecodeChar | MaxCount => effects!([], 0, false),
             Allocate => effects!([STATE], 0, false),
             Arithmetic => effects!([argument(4), STATE, CONTROL], 0, true),
-            Fail => effects!([STATE, CONTROL], 0, false),
+            Fail | OutOfMemory => effects!([STATE, CONTROL], 0, false),
             Free | FreeText | FreeArray | Destroy | DestroyDeep | Link | Raise | Amend => {
                 effects!([STATE, CONTROL], u64::MAX, true)
             }

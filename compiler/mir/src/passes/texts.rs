@@ -114,7 +114,8 @@ fn append(builder: &mut Builder, header: Value, bytes: Bytes, call: Operation, r
     let kind = builder.function.bits(Scalar::I32, abi::TYPE_TEXT.into());
     let block = builder.value(Scalar::I64, Operation::Allocate { size: FIRST_BLOCK, kind });
     let found = builder.compare_constant(Condition::NotEqual, block, 0);
-    builder.guard(found, slow);
+    let exhausted = builder.function.new_block(true);
+    builder.guard(found, exhausted);
     let first = builder.with_constant(Binary::Add, block, 8);
     let word = builder.function.bits(Scalar::I64, abi::COUNT_ONE | u64::from(abi::TYPE_TEXT));
     let [size, room] =
@@ -125,6 +126,11 @@ fn append(builder: &mut Builder, header: Value, bytes: Bytes, call: Operation, r
         builder.store(access, value);
     }
     builder.jump(rest, &[fine]);
+
+    builder.block = exhausted;
+    builder.call(Callee::Routine(Routine::OutOfMemory), &[], None);
+    let raised = builder.function.bits(Scalar::I32, 1);
+    builder.jump(rest, &[raised]);
 
     builder.block = slow;
     let Operation::Call(call, _) = call else { unreachable!("the site is a call") };
