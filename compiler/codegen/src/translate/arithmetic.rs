@@ -53,6 +53,14 @@ impl Translator<'_> {
         if let Some(result) = self.checked.and_then(|checked| checked.of(operator, left, right)) {
             return result;
         }
+        // One instruction adds a shifted operand, in a third of a multiplication's time.
+        if let (Binary::Multiply, Some(factor @ (3 | 5 | 9))) =
+            (operator, self.function.known_bits(right))
+        {
+            let x = self.value(left);
+            let shifted = self.ins().ishl_imm_u(x, i64::from(factor.ilog2()));
+            return self.ins().iadd(x, shifted);
+        }
         let (x, y) = (self.value(left), self.value(right));
         let ins = self.ins();
         match operator {

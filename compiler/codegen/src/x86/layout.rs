@@ -1,8 +1,9 @@
 //! Puts code together again, with short jumps where they reach, and inner loops aligned.
 
 use iced_x86::Mnemonic;
+use klc_mir::ir::Position;
 
-use super::{Code, Notes, Piece, Reference, piece_at};
+use super::{Code, Notes, Piece, Reference, piece_at, turn};
 use crate::compile::CompiledFunction;
 
 /// Processors fetch and cache decoded instructions by lines of this size.
@@ -31,6 +32,9 @@ type Loop = (usize, usize);
 
 pub(super) fn write(mut code: Code, function: &mut CompiledFunction, notes: &mut Notes) {
     let body = piece_at(&code.pieces, notes.prologue_size);
+    let origins: Vec<u32> = code.pieces.iter().map(|piece| piece.origin).collect();
+    let places = turn::run(&mut code.pieces, body);
+    let old_ordinal = |origin: u32| origins.partition_point(|&each| each < origin);
     let loops = inner_loops(&code.pieces, body);
     let offsets = choose_jumps(&mut code.pieces, body, &loops);
     let pieces = &code.pieces[..];
@@ -41,7 +45,7 @@ pub(super) fn write(mut code: Code, function: &mut CompiledFunction, notes: &mut
         if constants.is_empty() { 0 } else { code.pool.wrapping_sub(end) % function.alignment };
     let moved = |origin: u32| match origin.checked_sub(code.pool) {
         Some(within) if !constants.is_empty() => end + gap + within,
-        _ => offsets[piece_at(pieces, origin)],
+        _ => offsets[places[old_ordinal(origin)]],
     };
 
     let mut bytes = Vec::with_capacity(function.code.len());
@@ -81,16 +85,31 @@ pub(super) fn write(mut code: Code, function: &mut CompiledFunction, notes: &mut
     bytes.resize((end + gap) as usize, BREAKPOINT);
     bytes.extend(constants);
 
-    let within_code = |origin: u32| offsets[piece_at(pieces, origin)];
-    function.positions.iter_mut().for_each(|(offset, _)| *offset = within_code(*offset));
+    function.positions = moved_positions(&function.positions, pieces, &offsets);
     for switch in &mut notes.switches {
-        let last = piece_at(pieces, switch.end) - 1;
-        *switch = within_code(switch.start)..offsets[last] + u32::from(pieces[last].size);
+        let (first, last) =
+            (places[old_ordinal(switch.start)], places[old_ordinal(switch.end) - 1]);
+        *switch = offsets[first]..offsets[last] + u32::from(pieces[last].size);
     }
     function.code = bytes;
     if !loops.is_empty() {
         function.alignment = function.alignment.max(LINE);
     }
+}
+
+fn moved_positions(
+    positions: &[(u32, Position)],
+    pieces: &[Piece],
+    offsets: &[u32],
+) -> Vec<(u32, Position)> {
+    let present = pieces.iter().zip(offsets).filter(|(piece, _)| piece.size > 0);
+    let mut moved = Vec::with_capacity(positions.len());
+    for (piece, &offset) in present.take_while(|_| !positions.is_empty()) {
+        let after = positions.partition_point(|&(origin, _)| origin <= piece.origin);
+        moved.extend(after.checked_sub(1).map(|at| (offset, positions[at].1)));
+    }
+    moved.dedup_by_key(|(_, position)| *position);
+    moved
 }
 
 /// A jump back over a return comes from a slow path, which is laid out last, and is no loop.

@@ -8,6 +8,7 @@ mod decode;
 mod layout;
 mod listing;
 mod peephole;
+mod turn;
 
 use std::ops::Range;
 
@@ -42,6 +43,7 @@ struct Code {
 }
 
 /// An instruction, or an entry of a jump table. One that is removed has no bytes.
+#[derive(Clone)]
 struct Piece {
     /// Its offset in Cranelift's code.
     origin: u32,
@@ -129,6 +131,24 @@ mod tests {
             let code = [body.clone(), jump_if_zero(-6 - between as i32), vec![RETURN]].concat();
             assert_eq!(tightened(code, Notes::default()), [body, backward, vec![RETURN]].concat());
         }
+    }
+
+    #[test]
+    fn the_shared_end_of_a_loop_moves_before_its_start() {
+        const SET_CARRY: u8 = 0xF9;
+        const FLIP_CARRY: u8 = 0xF5;
+        // top: jz end; stc; end: cmc; jc top
+        let code = vec![CLEAR_CARRY, 0x74, 1, SET_CARRY, FLIP_CARRY, 0x72, 0xFA, RETURN];
+        // jmp top; end: cmc; jnc out; top: jz end; stc; jmp end; out:
+        let turned =
+            [CLEAR_CARRY, 0xEB, 3, FLIP_CARRY, 0x73, 5, 0x74, 0xFB, SET_CARRY, 0xEB, 0xF8, RETURN];
+        assert_eq!(tightened(code, Notes::default()), turned);
+
+        // top: stc; jz out; cmc; jmp top; out:
+        let code = vec![CLEAR_CARRY, SET_CARRY, 0x74, 3, FLIP_CARRY, 0xEB, 0xFA, RETURN];
+        // jmp top; end: cmc; top: stc; jnz end
+        let turned = [CLEAR_CARRY, 0xEB, 1, FLIP_CARRY, SET_CARRY, 0x75, 0xFC, RETURN];
+        assert_eq!(tightened(code, Notes::default()), turned);
     }
 
     #[test]

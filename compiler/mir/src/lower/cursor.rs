@@ -10,10 +10,11 @@ use klc_check::typed::{
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::builder::Builder;
+use super::builder::{Builder, one};
 use super::effects::{Domain, Effects};
 use super::shape::{Referent, Shapes, TypeMask};
-use super::usage::{Usage, can_write_through};
+use super::usage::{Usage, can_write_through, unconverted};
+use crate::ir::Value;
 
 pub fn cursors<'p>(
     builder: &Builder<'_, 'p>,
@@ -61,6 +62,22 @@ pub fn cursors<'p>(
     cursors
 }
 
+impl<'p> Builder<'_, 'p> {
+    /// The record that a cursor is to point at. Unlike other choices, one between two counts neither.
+    pub fn next_stop(&mut self, value: &'p Expression) -> Value {
+        let ExpressionKind::If(parts) = &unconverted(value).kind else {
+            return self.glance(value).first();
+        };
+        let truth = self.scalar(&parts[0]);
+        self.skippable(|builder| {
+            builder.either(truth, |builder, truth| {
+                let arm = &parts[if truth { 1 } else { 2 }];
+                one(builder.with_temporaries(|builder| builder.next_stop(arm)))
+            })[0]
+        })
+    }
+}
+
 struct Scan<'b, 'a, 'p> {
     builder: &'b Builder<'a, 'p>,
     shapes: &'p Shapes<'p>,
@@ -78,6 +95,9 @@ impl Scan<'_, '_, '_> {
     fn assigned(&mut self, local: LocalId, value: &Expression) {
         if !matches!(self.shapes.referent(value.ty), Some(Referent::Record(_))) {
             return;
+        }
+        if let ExpressionKind::If(parts) = &unconverted(value).kind {
+            return parts[1..].iter().for_each(|arm| self.assigned(local, arm));
         }
         match self.source(value, 0) {
             None => self.spoiled.push(local),
@@ -147,7 +167,7 @@ impl<'p> Visitor<'p> for Scan<'_, '_, 'p> {
 
     fn argument(&mut self, argument: &'p Argument) {
         if let Argument::Value(value) = argument
-            && let ExpressionKind::MakeRef(place) = &super::usage::unconverted(value).kind
+            && let ExpressionKind::MakeRef(place) = &unconverted(value).kind
             && can_write_through(self.builder.types, value.ty)
         {
             return self.written(place);

@@ -148,45 +148,45 @@ impl<'p> Builder<'_, 'p> {
         }
         // The last value is tested for before stepping, so an end of the type is no overflow.
         let size = step.map_or(self.like(start, 1), |step| self.resize(step, false, scalar));
-        let zero = self.like(start, 0);
-        let backward = self.binary(Binary::Subtract, zero, size);
         let is_downward = match downward {
             Some(downward) => self.truth(downward),
             None => self.compare(less, end, start),
         };
-        let change = downward.map_or_else(
-            || self.select(is_downward, backward, size),
-            |downward| if downward { backward } else { size },
-        );
         let (head, counter) = self.block_with([scalar]);
         self.jump_with(head, &[start]);
         self.switch_to(head);
         let value = counter[0];
         round(self, value);
-        let more = match (step, downward) {
-            (None, Some(false)) => self.compare(less, value, end),
-            (None, Some(true)) => self.compare(less, end, value),
-            (None, None) => self.compare(Condition::NotEqual, value, end),
-            (Some(step), _) => {
-                let (above, below) = (
-                    self.binary(Binary::Subtract, value, end),
-                    self.binary(Binary::Subtract, end, value),
-                );
-                let distance = self.select(is_downward, above, below);
-                let distance = self.widen(distance);
-                self.compare(
-                    if inclusive { Condition::LessEqualUnsigned } else { Condition::LessUnsigned },
-                    step,
-                    distance,
-                )
+        // Each direction has its own way round, so that the loop can be copied for each. An end
+        // that is 0 or 1 is nearly always the lower one.
+        let [down, up] = bounds.map(|(low, high)| match downward {
+            None if low == high && high <= 1 => self.cold_block(),
+            _ => self.new_block(),
+        });
+        self.branch(is_downward, down, up);
+        let ways = [(down, [end, value], Binary::Subtract), (up, [value, end], Binary::Add)];
+        for (block, [low, high], onward) in ways {
+            if downward.is_some_and(|downward| downward != (block == down)) {
+                continue;
             }
-        };
-        self.proceed_if(more, after);
-        let next = match downward {
-            Some(true) => self.binary(Binary::Subtract, value, size),
-            _ => self.binary(Binary::Add, value, change),
-        };
-        self.go_round(head, next);
+            self.switch_to(block);
+            let more = match step {
+                None => self.compare(less, low, high),
+                Some(step) => {
+                    let distance = self.binary(Binary::Subtract, high, low);
+                    let distance = self.widen(distance);
+                    let within = if inclusive {
+                        Condition::LessEqualUnsigned
+                    } else {
+                        Condition::LessUnsigned
+                    };
+                    self.compare(within, step, distance)
+                }
+            };
+            self.proceed_if(more, after);
+            let next = self.binary(onward, value, size);
+            self.go_round(head, next);
+        }
     }
 
     fn items(&mut self, local: LocalId, array: &'p Place, body: &'p [Statement], after: Block) {

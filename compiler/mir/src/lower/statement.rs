@@ -102,13 +102,14 @@ impl<'p> Builder<'_, 'p> {
         if self.append_in_place(place, value) {
             return;
         }
-        let operand = self.glance(value);
         if let PlaceKind::Local(local) = place.kind
             && self.frame.cursors.contains(&local)
         {
+            let operand = Operand::scalar(place.ty, self.next_stop(value));
             let memory = self.local_memory(local);
             return self.put_bits(memory, place.ty, &operand.form);
         }
+        let operand = self.glance(value);
         let operand = self.ready(operand, |builder| builder.effects(|walk| walk.place(place)));
         let location = self.locate_to_write(place);
         self.assign(&location, operand);

@@ -1,4 +1,4 @@
-//! Copies blocks within a function, for threading, peeling and rotation.
+//! Copies blocks within a function, for threading and the passes that reshape loops.
 //!
 //! A value that is defined in a copied region and used outside it would have two definitions.
 //! [`close`] sends such values through slots, and promotion then finds where they meet.
@@ -121,6 +121,14 @@ pub fn redirect(function: &mut Function, from: Block, old: Block, new: Block) {
             *next = new;
         }
     });
+}
+
+/// Makes the block's branch go one way.
+pub fn decide(function: &mut Function, block: Block, truth: bool) {
+    let terminator = &mut function.blocks[block].terminator;
+    if let Terminator::Branch(_, yes, no) = *terminator {
+        *terminator = Terminator::jump(if truth { yes } else { no });
+    }
 }
 
 /// A block that runs just when the edge is taken, and ends in a jump.

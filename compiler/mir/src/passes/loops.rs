@@ -17,6 +17,13 @@ pub struct LoopData {
     pub innermost: bool,
 }
 
+impl LoopData {
+    /// In instructions and blocks.
+    pub fn size(&self, function: &Function) -> usize {
+        self.blocks.iter().map(|&block| function.blocks[block].instructions.len() + 1).sum()
+    }
+}
+
 /// A function's flow graph, dominators and loops.
 pub struct Shape {
     pub flow: Flow,

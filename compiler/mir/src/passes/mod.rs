@@ -29,7 +29,9 @@ mod peel;
 mod promote;
 mod prune;
 mod recall;
+mod recurrence;
 mod replace;
+mod resident;
 mod rotate;
 mod select;
 mod shelter;
@@ -44,6 +46,8 @@ mod tests;
 mod texts;
 mod thread;
 mod tidy;
+mod unroll;
+mod unswitch;
 
 use cranelift_entity::{EntityRef, PrimaryMap};
 use rayon::prelude::*;

@@ -6,7 +6,8 @@ use super::loops::Shape;
 use super::simplify::Trends;
 use super::{
     Context, Unit, cancel, carry, copy, dead, divide, escape, guard, heat, hoist, inline, isolate,
-    loops, peel, promote, recall, rotate, select, simplify, sink, tail, texts, thread, tidy,
+    loops, peel, promote, recall, recurrence, resident, rotate, select, simplify, sink, tail,
+    texts, thread, tidy, unroll, unswitch,
 };
 use crate::ir::{Flow, Function, FunctionId};
 use crate::verify;
@@ -14,6 +15,8 @@ use crate::verify;
 /// Simplification repeats while it may find more, but no more often than this.
 const MOST_ROUNDS: usize = 4;
 const MOST_UNFOLDINGS: usize = 2;
+/// The depth of a nest of loops that may be written out.
+const MOST_UNROLLINGS: usize = 2;
 
 /// What can be done without knowing the rest of the function's group.
 pub fn early(id: FunctionId, unit: &mut Unit, context: &Context) {
@@ -47,6 +50,8 @@ pub fn conclude(id: FunctionId, unit: &mut Unit, group: &Group, context: &Contex
         function.blocks[block].cold = true;
     }
     copy::compact(function, |_| {});
+    // A loop at the start would hide the quick ways out.
+    let first_tests = unit.calls_itself.then(|| guard::of(id, function)).flatten();
     if unit.calls_itself && unit.overflow.as_ref().is_some_and(|it| tail::run(id, function, it)) {
         let mut pipeline = Pipeline::new(function, context);
         pipeline.promote();
@@ -64,7 +69,7 @@ pub fn conclude(id: FunctionId, unit: &mut Unit, group: &Group, context: &Contex
             tidy::run(function);
             Pipeline::new(function, context).settle();
         }
-        if guard::of(id, &body).is_some_and(|it| inline::replace_own_calls(id, function, &it)) {
+        if first_tests.is_some_and(|it| inline::replace_own_calls(id, function, &it)) {
             tidy::run(function);
             Pipeline::new(function, context).settle();
         }
@@ -76,8 +81,15 @@ pub fn conclude(id: FunctionId, unit: &mut Unit, group: &Group, context: &Contex
 /// What would only hinder a caller that took a copy of the function.
 pub fn late(id: FunctionId, function: &mut Function, context: &Context) {
     let mut pipeline = Pipeline::new(function, context);
-    if texts::run(pipeline.function, context.graph.nodes[id].repeated) {
+    let repeated = context.graph.nodes[id].repeated;
+    if texts::run(pipeline.function, repeated) {
         pipeline.settle();
+    }
+    for _ in 0..MOST_UNROLLINGS {
+        if !loops::has_cycle(pipeline.function) || !unroll::run(pipeline.function, repeated) {
+            break;
+        }
+        pipeline.settle_afresh();
     }
     if loops::has_cycle(pipeline.function) {
         pipeline.reshape_loops();
@@ -85,11 +97,15 @@ pub fn late(id: FunctionId, function: &mut Function, context: &Context) {
     heat::mark(pipeline.function);
     divide::run(pipeline.function);
     let shape = Shape::new(pipeline.function);
+    if !shape.loops.is_empty() {
+        recurrence::run(pipeline.function, &shape);
+    }
     sink::repeat_addresses(pipeline.function);
     sink::run(pipeline.function, &shape);
     sink::loads(pipeline.function);
     isolate::run(pipeline.function, &shape);
-    pipeline.check("sinking and isolating");
+    resident::run(pipeline.function, &shape);
+    pipeline.check("steering the register allocator");
 }
 
 struct Pipeline<'a> {
@@ -128,15 +144,24 @@ impl<'a> Pipeline<'a> {
         }
     }
 
+    /// After loops have been copied.
+    fn settle_afresh(&mut self) {
+        self.trends = Trends::default();
+        promote::run(self.function);
+        self.clean("copying loops");
+        self.settle();
+    }
+
     fn reshape_loops(&mut self) {
         let hoisted = hoist::loads(self.function, self.context);
+        if unswitch::run(self.function) {
+            self.settle_afresh();
+        }
         let peeled = peel::run(self.function, self.context);
         self.check("hoisting and peeling");
         if peeled {
-            self.trends = Trends::default();
-            self.promote();
-        }
-        if hoisted || peeled {
+            self.settle_afresh();
+        } else if hoisted {
             self.settle();
         }
         if peeled && carry::run(self.function, self.context) {

@@ -26,8 +26,7 @@ pub fn run(function: &mut Function, context: &Context) -> bool {
     let mut allowance = 4 * MOST_SIZE + function.blocks.len() / 4;
     let mut chosen = Vec::new();
     for (id, data) in &shape.loops {
-        let sizes = data.blocks.iter().map(|&it| function.blocks[it].instructions.len() + 1);
-        let size: usize = sizes.sum();
+        let size = data.size(function);
         if !data.innermost || !hot.contains(data.header) || size > MOST_SIZE.min(allowance) {
             continue;
         }

@@ -1,7 +1,7 @@
 //! Merges an inner loop's tests of its counter into one, in a fast copy of the loop.
 //!
-//! After each round of the original comes the copy, which runs while the counter is below a limit
-//! that would pass all the tests. Then it goes back to the original, which ends the loop or
+//! After each round of the original comes the copy, which runs while the counter is short of a
+//! limit that would pass all the tests. Then it goes back to the original, which ends the loop or
 //! raises the error, just as it would have. As in peeling, the original dominates the copy.
 
 use super::builder::Builder;
@@ -14,12 +14,21 @@ use crate::ir::{Binary, Block, Condition, Function, Operation, Overflow, Termina
 pub struct Split {
     /// The counter's place among the header's parameters.
     counter: usize,
+    side: Side,
     tests: Vec<Test>,
     /// The branches that the limit decides, each with the way that it goes.
     decided: Vec<(Block, bool)>,
 }
 
-/// It passes if `counter + offset < bound`, with no overflow.
+/// Where the limit is, seen from the counter.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Side {
+    Above,
+    Below,
+}
+
+/// It passes if `counter + offset < bound`, with no overflow; or, for a limit below, if
+/// `bound < counter`.
 #[derive(Clone, Copy)]
 struct Test {
     offset: Option<Value>,
@@ -31,8 +40,10 @@ impl Split {
     /// None unless a round would have fewer branches.
     pub fn find(function: &Function, shape: &Shape, id: Loop, round: &Round) -> Option<Split> {
         let parameters = &function.blocks[shape.loops[id].header].parameters;
-        let splits = parameters.iter().enumerate().map(|(place, &counter)| {
-            let mut split = Split { counter: place, tests: Vec::new(), decided: Vec::new() };
+        let counters = parameters.iter().enumerate();
+        let ways = counters.flat_map(|counter| [(counter, Side::Below), (counter, Side::Above)]);
+        let splits = ways.map(|((place, &counter), side)| {
+            let mut split = Split { counter: place, side, tests: Vec::new(), decided: Vec::new() };
             let finder = Finder { function, round, counter };
             // Last first, so that a sum's overflow check is met after the test of the sum.
             for &block in round.always.iter().rev() {
@@ -57,10 +68,7 @@ impl Split {
         let header = blocks[0];
         let copies = duplicate::copy(function, blocks);
         for &(block, truth) in &self.decided {
-            let terminator = &mut function.blocks[copies[&block]].terminator;
-            if let Terminator::Branch(_, yes, no) = *terminator {
-                *terminator = Terminator::jump(if truth { yes } else { no });
-            }
+            duplicate::decide(function, copies[&block], truth);
         }
         let [(start, first), (gate, values)] = [(); 2].map(|()| duplicate::like(function, header));
         for latch in shape.latches(header) {
@@ -72,17 +80,35 @@ impl Split {
         builder.jump(gate, &first);
         builder.block = gate;
         let back = builder.new_block();
-        let below = builder.compare(Condition::LessUnsigned, values[self.counter], limit);
-        builder.guard(below, back);
+        let counter = values[self.counter];
+        let within = match self.side {
+            Side::Above => builder.compare(Condition::LessUnsigned, counter, limit),
+            Side::Below if self.tests[0].signed => {
+                builder.compare(Condition::LessSigned, limit, counter)
+            }
+            Side::Below => builder.compare(Condition::LessUnsigned, limit, counter),
+        };
+        builder.guard(within, back);
         builder.jump(copies[&header], &values);
         builder.block = back;
         builder.jump(header, &values);
     }
 
     fn limit(&self, builder: &mut Builder) -> Value {
-        let limits: Vec<Value> = self.tests.iter().map(|test| test.limit(builder)).collect();
-        let least = limits.into_iter().reduce(|a, b| builder.binary(Binary::MinUnsigned, a, b));
-        least.expect("there is a test")
+        let (tests, nearer) = (self.tests.iter(), self.nearer());
+        let limits: Vec<Value> = match self.side {
+            Side::Above => tests.map(|test| test.limit(builder)).collect(),
+            Side::Below => tests.map(|test| test.bound).collect(),
+        };
+        limits.into_iter().reduce(|a, b| builder.binary(nearer, a, b)).expect("there is a test")
+    }
+
+    fn nearer(&self) -> Binary {
+        match self.side {
+            Side::Above => Binary::MinUnsigned,
+            Side::Below if self.tests[0].signed => Binary::MaxSigned,
+            Side::Below => Binary::MaxUnsigned,
+        }
     }
 }
 
@@ -116,6 +142,13 @@ impl Finder<'_> {
                     Condition::LessSigned | Condition::LessEqualSigned => true,
                     _ => return None,
                 };
+                if split.side == Side::Below {
+                    let alike = split.tests.iter().all(|test| test.signed == signed);
+                    (bound == self.counter && alike && self.round.is_steady(index)).then_some(())?;
+                    split.tests.push(Test { offset: None, bound: index, signed });
+                    split.decided.push((block, truth));
+                    return Some(());
+                }
                 let offset = match self.round.definitions.get(&index) {
                     _ if index == self.counter => None,
                     Some(&Operation::Binary(Binary::Add, a, b)) if !signed => {

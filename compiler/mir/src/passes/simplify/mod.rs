@@ -26,6 +26,7 @@ use crate::ir::{
     Operation, Overflow, Position, Scalar, Unary, Value,
 };
 use edges::{Incoming, Trend};
+pub use evaluate::compare as holds;
 use facts::Facts;
 pub use learn::opposite;
 use memory::Memory;

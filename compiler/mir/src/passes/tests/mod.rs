@@ -19,7 +19,8 @@ macro_rules! snapshots {
 
 snapshots! {
     cancel carry dead divide escape expand fold guard hoist inline isolate layout memory peel
-    promote ranges recall rotate select sink split stack tail tangle texts thread tidy trends
+    promote ranges recall recurrence resident rotate select sink split stack tail tangle texts
+    thread tidy trends unroll unswitch
 }
 
 /// Expands a division of constants, and lets simplification work the expansion out.
@@ -139,6 +140,8 @@ fn apply_pass(
         "layout" => return layout::run(function),
         "peel" => _ = peel::run(function, context),
         "promote" => _ = promote::run(function),
+        "recurrence" => recurrence::run(function, &shape),
+        "resident" => resident::run(function, &shape),
         "rotate" => _ = rotate::run(function),
         "select" => _ = select::run(function),
         "simplify" => _ = simplify::run(function, trends, context),
@@ -152,6 +155,8 @@ fn apply_pass(
             thread::run(function, shortcuts);
         }
         "tidy" => {}
+        "unroll" => _ = unroll::run(function, true),
+        "unswitch" => _ = unswitch::run(function),
         _ => panic!("there is no pass {pass}"),
     }
     tidy::run(function);
