@@ -122,6 +122,7 @@ impl<'a> Line<'a> {
             And,
             Or,
             Xor,
+            MinUnsigned,
             ShiftUp,
             ShiftDownUnsigned,
             FloatAdd,
