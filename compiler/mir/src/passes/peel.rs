@@ -41,11 +41,15 @@ pub fn run(function: &mut Function, context: &Context) -> bool {
     if chosen.is_empty() {
         return false;
     }
+    let gates: Vec<_> = chosen
+        .iter_mut()
+        .map(|(data, split)| split.take().map(|it| it.prepare(function, data.header)))
+        .collect();
     duplicate::close(function, chosen.iter().map(|(data, _)| &data.blocks[..]));
     // Later loops come first, so a copy's exits already lead to the copies of the loops after it.
-    for (data, split) in chosen {
-        if let Some(split) = split {
-            split.apply(function, &shape, &data.blocks);
+    for ((data, _), gate) in chosen.into_iter().zip(gates) {
+        if let Some(gate) = gate {
+            gate.apply(function, &shape, &data.blocks);
             continue;
         }
         let first_round = duplicate::copy(function, &data.blocks)[&data.header];

@@ -63,18 +63,9 @@ impl Split {
         self.tests.len().max(self.decided.len()).saturating_sub(1)
     }
 
-    /// The blocks must be a closed region.
-    pub fn apply(&self, function: &mut Function, shape: &Shape, blocks: &[Block]) {
-        let header = blocks[0];
-        let copies = duplicate::copy(function, blocks);
-        for &(block, truth) in &self.decided {
-            duplicate::decide(function, copies[&block], truth);
-        }
+    /// Must come before closing, because the limit may use values from a loop that is copied too.
+    pub fn prepare(self, function: &mut Function, header: Block) -> Gate {
         let [(start, first), (gate, values)] = [(); 2].map(|()| duplicate::like(function, header));
-        for latch in shape.latches(header) {
-            duplicate::redirect(function, latch, header, start);
-            duplicate::redirect(function, copies[&latch], header, gate);
-        }
         let mut builder = Builder::new(function, start);
         let limit = self.limit(&mut builder);
         builder.jump(gate, &first);
@@ -89,9 +80,11 @@ impl Split {
             Side::Below => builder.compare(Condition::LessUnsigned, limit, counter),
         };
         builder.guard(within, back);
-        builder.jump(copies[&header], &values);
+        let fast = builder.block;
+        builder.jump(header, &values);
         builder.block = back;
         builder.jump(header, &values);
+        Gate { start, test: gate, fast, decided: self.decided }
     }
 
     fn limit(&self, builder: &mut Builder) -> Value {
@@ -109,6 +102,32 @@ impl Split {
             Side::Below if self.tests[0].signed => Binary::MaxSigned,
             Side::Below => Binary::MaxUnsigned,
         }
+    }
+}
+
+/// The blocks that choose between a loop and its fast copy.
+pub struct Gate {
+    /// Works out the limit.
+    start: Block,
+    test: Block,
+    /// Leads into the copy.
+    fast: Block,
+    decided: Vec<(Block, bool)>,
+}
+
+impl Gate {
+    /// The blocks must be a closed region.
+    pub fn apply(&self, function: &mut Function, shape: &Shape, blocks: &[Block]) {
+        let header = blocks[0];
+        let copies = duplicate::copy(function, blocks);
+        for &(block, truth) in &self.decided {
+            duplicate::decide(function, copies[&block], truth);
+        }
+        for latch in shape.latches(header) {
+            duplicate::redirect(function, latch, header, self.start);
+            duplicate::redirect(function, copies[&latch], header, self.test);
+        }
+        duplicate::redirect(function, self.fast, header, copies[&header]);
     }
 }
 
