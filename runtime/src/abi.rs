@@ -51,7 +51,7 @@ pub const TYPE_TEXT: u32 = 0;
 pub const TYPE_PREALLOCATED: u32 = 1;
 /// Marks inline storage that moves to the heap to grow. Its count never reaches zero.
 pub const TYPE_APPENDED: u32 = 2;
-/// A block that holds two others: see [`Routine::Link`].
+/// A block that holds two others: see [`RuntimeFunction::Link`].
 pub const TYPE_LINK: u32 = 3;
 /// The number of the first row of an executable's type table.
 pub const FIRST_PROGRAM_TYPE: u32 = 4;
@@ -59,7 +59,7 @@ pub const FIRST_PROGRAM_TYPE: u32 = 4;
 /// Blocks up to this size, a multiple of 8 and at least 16, come from the free lists.
 pub const MAX_SMALL_BLOCK: u32 = 512;
 pub const MIN_BLOCK: u32 = 16;
-/// A destroy function that is called this deep hands its block to [`Routine::DestroyDeep`].
+/// A destroy function that is called this deep hands its block to [`RuntimeFunction::DestroyDeep`].
 pub const MAX_DESTROY_DEPTH: u32 = 48;
 /// The stack that the runtime keeps below [`State::stack_limit`] in any thread, beside its own
 /// needs: frames that add up to this much need no check.
@@ -160,7 +160,7 @@ pub struct TypeInfo {
     pub default_item: usize,
 }
 
-/// What an executable hands to [`Routine::Main`].
+/// What an executable hands to [`RuntimeFunction::Main`].
 #[repr(C)]
 pub struct Start {
     /// `() -> u32` in C's convention: initialises the module variables and runs the program.
@@ -174,7 +174,7 @@ pub struct Start {
     pub check_memory: usize,
 }
 
-/// The numbers of the text encodings, for [`Routine::Transcode`].
+/// The numbers of the text encodings, for [`RuntimeFunction::Transcode`].
 pub const UTF8: u32 = 0;
 pub const UTF16_BIG: u32 = 1;
 pub const UTF16_LITTLE: u32 = 2;
@@ -193,9 +193,9 @@ macro_rules! routines {
         /// The functions that generated code calls. One that *raises* returns 0, or 1 after
         /// making an error pending; it then has changed nothing.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-        pub enum Routine { $($(#[$doc])* $name,)* }
+        pub enum RuntimeFunction { $($(#[$doc])* $name,)* }
 
-        impl Routine {
+        impl RuntimeFunction {
             pub fn symbol(self) -> &'static str {
                 match self { $(Self::$name => $symbol,)* }
             }

@@ -11,8 +11,8 @@ use crate::builtins::Reflection;
 use crate::calls::Routines;
 use crate::frame::Frame;
 use crate::names::{Names, NamespaceId};
-use crate::typed::{Global, GlobalId, Types};
 use crate::types::Shapes;
+use klc_typed::{Global, GlobalId, Types};
 
 /// An error that has been reported, by the checker or by the parser.
 #[derive(Clone, Copy, Debug)]

@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 
 use crate::calls::Formal;
 use crate::checker::{Checked, Checker, Reported};
-use crate::typed::*;
+use klc_typed::*;
 
 /// How many attributes of a long chain an error shows.
 const CHAIN_SHOWN: usize = 8;

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use crate::checker::Checker;
-use crate::typed::{self, *};
+use klc_typed::{self as typed, *};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct NodeId(u32);

@@ -9,7 +9,7 @@ use crate::checker::{Checked, Checker, Reported};
 use crate::expressions::Operand;
 use crate::names::NamespaceId;
 use crate::statements::Jumps;
-use crate::typed::*;
+use klc_typed::*;
 
 pub struct Frame<'a> {
     pub namespace: NamespaceId,

@@ -5,8 +5,6 @@
 //! fails reports why and gives `Reported`, which everything that depends on it passes on in
 //! silence.
 
-pub mod typed;
-
 mod builtins;
 mod calls;
 mod checker;
@@ -57,7 +55,7 @@ pub fn check(
     sources: &Sources,
     files: &[ast::File],
     options: &Options,
-) -> (Option<typed::Program>, Vec<Diagnostic>) {
+) -> (Option<klc_typed::Program>, Vec<Diagnostic>) {
     let arenas = checker::Arenas::default();
     checker::Checker::new(sources, *options, &arenas).program(files)
 }

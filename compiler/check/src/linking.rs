@@ -4,7 +4,7 @@ use klc_diagnostics::{Code, Diagnostic, Span};
 use klc_syntax::ast;
 
 use crate::checker::{Checked, Checker};
-use crate::typed::*;
+use klc_typed::*;
 
 impl Checker<'_> {
     pub fn require_unsafe(&mut self, span: Span, what: &str) -> Checked<()> {
@@ -58,7 +58,7 @@ impl Checker<'_> {
             let inner = self.local_target(ty).unwrap_or(ty);
             let item = if let Type::Array(item, _) = self.types.kind(inner) { item } else { inner };
             self.is_plain_data(item);
-            if self.types.crossing(direction, ty).is_none() {
+            if self.types.marshalling(direction, ty).is_none() {
                 let help = "use numbers, bools, enums, tuples of those, a record reference or a \
                             `TText`; an input may also be an array of, or a `Ref` to, plain data";
                 self.complain(

@@ -8,7 +8,7 @@ use crate::EntryMode;
 use crate::checker::{Checked, Checker, Reported};
 use crate::expressions::Meaning;
 use crate::names::{DefinitionId, Found, LibraryModule, NamespaceId, Wanted};
-use crate::typed::*;
+use klc_typed::*;
 
 /// Each needs a number, for which a block's control word has only so much room.
 const MAX_COUNTED_TYPES: usize = 500_000;

@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 
 use crate::checker::Checker;
 use crate::frame::Role;
-use crate::typed::*;
+use klc_typed::*;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum Visit {

@@ -1,7 +1,7 @@
 //! A chain of definitions may be longer than the caller's stack is deep.
 
-use klc_check::typed::{Constant, ExpressionKind};
 use klc_diagnostics::{Origin, Sources};
+use klc_typed::{Constant, ExpressionKind};
 
 #[test]
 fn each_constant_needs_the_next() {

@@ -10,7 +10,7 @@ use cranelift_codegen::isa::unwind::UnwindInfo;
 use cranelift_codegen::{CodegenError, CompiledCode, Context, FinalizedRelocTarget};
 use cranelift_entity::EntityRef;
 use cranelift_frontend::FunctionBuilderContext;
-use klc_mir::ir::{DataId, FunctionId, Position, Program, Slot};
+use klc_mir::{DataId, FunctionId, Position, Program, Slot};
 use klc_targets::Processor;
 
 use crate::machine::Machine;

@@ -5,7 +5,7 @@ use cranelift_module::{
     DataDescription, FuncOrDataId, Linkage, Module, ModuleError, ModuleReloc, ModuleRelocTarget,
 };
 use cranelift_object::{ObjectBuilder, ObjectModule};
-use klc_mir::ir::{Data, Program};
+use klc_mir::{Data, Program};
 use rustc_hash::FxHashMap;
 
 use crate::compile::{CompiledFunction, CompiledProgram};

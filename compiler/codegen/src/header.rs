@@ -3,8 +3,8 @@
 //! Every part of it may be declared twice, so the headers of programs that share types can be
 //! included together, and the layout assertions of each still hold the others to account.
 
-use klc_check::typed::{
-    AggregateId, Crossing, Direction, EnumId, Float, Function, Integer, Program, Storage, Type,
+use klc_typed::{
+    AggregateId, Direction, EnumId, Float, Function, Integer, Marshalling, Program, Storage, Type,
     TypeId, Types, is_c_identifier,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -62,16 +62,16 @@ impl Writer<'_> {
     ) -> String {
         let name = claim(names, name);
         let input = direction == Direction::In;
-        match self.types.crossing(direction, ty).expect("the checker has accepted the export") {
-            Crossing::Value => self.declaration(ty, name),
-            Crossing::Copied => self.pointer(ty, input, name),
-            Crossing::Reference { target, .. } => {
+        match self.types.marshalling(direction, ty).expect("the checker has accepted the export") {
+            Marshalling::Value => self.declaration(ty, name),
+            Marshalling::Copied => self.pointer(ty, input, name),
+            Marshalling::Reference { target, .. } => {
                 self.pointer(target, matches!(self.types.exact(target), Type::ReadOnly(_)), name)
             }
-            Crossing::Record { record, .. } => {
+            Marshalling::Record { record, .. } => {
                 self.declaration(record, format!("{}{name}", if input { "*" } else { "**" }))
             }
-            Crossing::Items { sequence } => match self.types.kind(sequence) {
+            Marshalling::Items { sequence } => match self.types.kind(sequence) {
                 Type::Array(item, _) => {
                     let count = claim(names, &format!("{name}_count"));
                     let name = if self.is_array(item) { format!("{name}[]") } else { name };
@@ -81,7 +81,7 @@ impl Writer<'_> {
                     format!("const char *{name}, size_t {}", claim(names, &format!("{name}_size")))
                 }
             },
-            Crossing::Text => format!("kl_text *{name}"),
+            Marshalling::Text => format!("kl_text *{name}"),
         }
     }
 

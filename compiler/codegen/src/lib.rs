@@ -18,10 +18,10 @@ mod x86;
 
 use std::fmt;
 
-use klc_check::typed::Types;
 use klc_diagnostics::Sources;
-use klc_mir::ir::Program;
+use klc_mir::Program;
 use klc_targets::{Cpu, Target};
+use klc_typed::Types;
 
 pub use header::header;
 

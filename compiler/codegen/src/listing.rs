@@ -1,6 +1,6 @@
 //! The text of `--emit clif` and `--emit asm`.
 
-use klc_mir::ir::Program;
+use klc_mir::Program;
 
 use crate::compile::{self, Listing};
 use crate::machine::Machine;

@@ -3,7 +3,7 @@
 use cranelift_codegen::ir::{self, AbiParam, types};
 use cranelift_codegen::isa::{self, CallConv, OwnedTargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
-use klc_mir::ir::{Convention, Extension, Port, Program, Scalar, Signature};
+use klc_mir::{AbiParameter, CallingConvention, Extension, Program, Scalar, Signature};
 use klc_targets::{Cpu, Format, Processor, Target};
 
 use crate::{Error, Options};
@@ -64,10 +64,10 @@ impl Machine {
     pub fn signature(&self, signature: &Signature) -> ir::Signature {
         // Each of these has a register for every result. AArch64's `Tail` has too few.
         let convention = match (signature.convention, self.processor()) {
-            (Convention::C, _) => self.isa.default_call_conv(),
-            (Convention::Preserving, _) => CallConv::PreserveAll,
-            (Convention::Internal, Processor::X86_64) => CallConv::Tail,
-            (Convention::Internal, Processor::Aarch64) => CallConv::Fast,
+            (CallingConvention::C, _) => self.isa.default_call_conv(),
+            (CallingConvention::Preserving, _) => CallConv::PreserveAll,
+            (CallingConvention::Internal, Processor::X86_64) => CallConv::Tail,
+            (CallingConvention::Internal, Processor::Aarch64) => CallConv::Fast,
         };
         let failed = signature.can_fail.then_some(AbiParam::new(FAILED));
         let mut params: Vec<AbiParam> = signature.parameters.iter().map(parameter).collect();
@@ -98,7 +98,7 @@ pub fn scalar_type(scalar: Scalar) -> ir::Type {
     }
 }
 
-fn parameter(port: &Port) -> AbiParam {
+fn parameter(port: &AbiParameter) -> AbiParam {
     let parameter = AbiParam::new(scalar_type(port.scalar));
     match port.extension {
         Extension::None => parameter,

@@ -3,15 +3,15 @@
 use std::borrow::Cow;
 
 use cranelift_codegen::ir::LibCall;
-use klc_mir::ir::{Address, DataId, FunctionId, ImportId, Program};
-use klc_runtime::abi::{self, Routine};
+use klc_mir::{Address, DataId, FunctionId, ImportId, Program};
+use klc_runtime::abi::{self, RuntimeFunction};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Symbol {
     Function(FunctionId),
     Data(DataId),
     Import(ImportId),
-    Routine(Routine),
+    Runtime(RuntimeFunction),
     State,
     /// A function of libc or libm that stands for an instruction.
     Library(LibCall),
@@ -27,7 +27,7 @@ impl Symbol {
             }
             Symbol::Data(id) => (&program.data[id].name).into(),
             Symbol::Import(id) => (&program.imports[id].symbol).into(),
-            Symbol::Routine(routine) => routine.symbol().into(),
+            Symbol::Runtime(routine) => routine.symbol().into(),
             Symbol::State => abi::STATE_SYMBOL.into(),
             Symbol::Library(call) => cranelift_module::default_libcall_names()(call).into(),
         }
@@ -39,7 +39,7 @@ impl From<Address> for Symbol {
         match address {
             Address::Data(id) => Symbol::Data(id),
             Address::Function(id) => Symbol::Function(id),
-            Address::Routine(routine) => Symbol::Routine(routine),
+            Address::Runtime(routine) => Symbol::Runtime(routine),
         }
     }
 }

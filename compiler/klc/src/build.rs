@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use std::process;
 
 use klc_check::EntryMode;
-use klc_check::typed::Entry;
 use klc_diagnostics::Origin;
 use klc_targets::{Cpu, Product, Target};
+use klc_typed::Entry;
 use tempfile::TempDir;
 
 use crate::arguments::{Build, Compile, Emit, Run};

@@ -3,10 +3,10 @@
 use std::mem::ManuallyDrop;
 use std::path::PathBuf;
 
-use klc_check::typed;
 use klc_diagnostics::{Diagnostic, Sources};
-use klc_mir::{LowerOptions, ir, passes};
+use klc_lower::LowerOptions;
 use klc_targets::{Cpu, Target};
+use klc_typed as typed;
 
 use crate::arguments::Compile;
 use crate::failure::{Failure, Outcome};
@@ -23,7 +23,7 @@ pub struct Checked {
 /// A program that is ready for code generation.
 pub struct Lowered<'a> {
     checked: &'a Checked,
-    pub program: ManuallyDrop<ir::Program>,
+    pub program: ManuallyDrop<klc_mir::Program>,
     options: klc_codegen::Options,
 }
 
@@ -68,9 +68,10 @@ impl Checked {
         let (optimise, debug) = (settings.level > 0, settings.debug);
         let options = LowerOptions { check_memory: settings.check_memory, verify };
         let mut program =
-            timings.stage("lower", || klc_mir::lower(&self.program, &self.sources, &options));
-        timings
-            .stage("optimise", || passes::run(&mut program, passes::Options { optimise, verify }));
+            timings.stage("lower", || klc_lower::lower(&self.program, &self.sources, &options));
+        timings.stage("optimise", || {
+            klc_optimise::run(&mut program, klc_optimise::Options { optimise, verify })
+        });
         let cpu = settings.cpu.unwrap_or(cpu);
         let options = klc_codegen::Options { target, cpu, optimise, debug, verify };
         Ok(Lowered { checked: self, program: ManuallyDrop::new(program), options })

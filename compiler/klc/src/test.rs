@@ -5,7 +5,7 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 
 use klc_check::EntryMode;
-use klc_check::typed::Entry;
+use klc_typed::Entry;
 
 use crate::arguments::Test;
 use crate::build::Job;

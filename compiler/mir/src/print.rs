@@ -2,9 +2,9 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use crate::ir::{
-    Access, Address, Block, Call, Callee, Constant, Convention, Data, Destroyer, Function, Held,
-    Instruction, Operation, Port, Program, Region, Scalar, Terminator, Value,
+use crate::{
+    AbiParameter, Access, Address, Block, Call, Callee, CallingConvention, Constant, Data,
+    Destroyer, Function, Held, Instruction, Operation, Program, Region, Scalar, Terminator, Value,
 };
 
 impl Display for Program {
@@ -40,7 +40,8 @@ impl Display for Data {
 impl Display for Function {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
         let signature = &self.signature;
-        let ports = |ports: &[Port]| joined(ports.iter().map(|port| port.scalar.to_string()));
+        let ports =
+            |ports: &[AbiParameter]| joined(ports.iter().map(|port| port.scalar.to_string()));
         write!(out, "function {}({})", self.name, ports(&signature.parameters))?;
         if !signature.results.is_empty() {
             write!(out, " -> {}", ports(&signature.results))?;
@@ -49,9 +50,9 @@ impl Display for Function {
             write!(out, " can_fail")?;
         }
         match signature.convention {
-            Convention::Internal => {}
-            Convention::C => write!(out, " c")?,
-            Convention::Preserving => write!(out, " preserving")?,
+            CallingConvention::Internal => {}
+            CallingConvention::C => write!(out, " c")?,
+            CallingConvention::Preserving => write!(out, " preserving")?,
         }
         if let Some(symbol) = &self.export {
             write!(out, " export {symbol}")?;
@@ -82,7 +83,7 @@ impl Display for Address {
         match self {
             Address::Data(id) => write!(out, "{id}"),
             Address::Function(id) => write!(out, "{id}"),
-            Address::Routine(routine) => write!(out, "{}", routine.symbol()),
+            Address::Runtime(routine) => write!(out, "{}", routine.symbol()),
         }
     }
 }
@@ -173,7 +174,7 @@ impl Printer<'_> {
     fn call(&self, call: &Call) -> String {
         let callee = match &call.callee {
             Callee::Function(id) => id.to_string(),
-            Callee::Routine(routine) => routine.symbol().to_string(),
+            Callee::Runtime(routine) => routine.symbol().to_string(),
             Callee::Import(id) => id.to_string(),
             Callee::Indirect(target, _) => format!("*{}", self.value(*target)),
         };

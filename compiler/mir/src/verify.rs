@@ -9,10 +9,10 @@
 use cranelift_entity::SecondaryMap;
 use klc_runtime::abi::Word;
 
-use crate::ir::{
-    Block, Call, Callee, Constant, Convention, Destroyer, Dominators, Flow, Function, Held,
-    Instruction, MAX_RESULTS, Operation, Port, Program, Scalar, Signature, Terminator, Unary,
-    Value,
+use crate::{
+    AbiParameter, Block, Call, Callee, CallingConvention, Constant, Destroyer, Dominators, Flow,
+    Function, Held, Instruction, MAX_RESULTS, Operation, Program, Scalar, Signature, Terminator,
+    Unary, Value,
 };
 
 /// The error says what is wrong and where, and shows the function.
@@ -24,7 +24,7 @@ pub fn verify(program: &Program) -> Result<(), String> {
 }
 
 /// Checks all but the agreement of calls with their callees, which may be changing meanwhile.
-pub(crate) fn verify_body(function: &Function) -> Result<(), String> {
+pub fn verify_body(function: &Function) -> Result<(), String> {
     Verifier { function, program: None }.all().map_err(|error| format!("{error}\n{function}"))
 }
 
@@ -34,8 +34,8 @@ fn signature_of(program: &Program, callee: &Callee) -> Signature {
         Callee::Function(id) => program.functions[*id].signature.clone(),
         Callee::Import(id) => program.imports[*id].signature.clone(),
         Callee::Indirect(_, signature) => (**signature).clone(),
-        Callee::Routine(routine) => Signature {
-            convention: Convention::C,
+        Callee::Runtime(routine) => Signature {
+            convention: CallingConvention::C,
             parameters: ports(routine.parameters()),
             results: ports(routine.results()),
             can_fail: false,
@@ -66,7 +66,7 @@ impl Verifier<'_> {
         require(!self.function.blocks.is_empty(), "there is no entry")?;
         require(signature.results.len() <= MAX_RESULTS, "there are too many results")?;
         let fits_c = signature.results.len() <= 1 && !signature.can_fail;
-        require(signature.convention != Convention::C || fits_c, "C has no such signature")?;
+        require(signature.convention != CallingConvention::C || fits_c, "C has no such signature")?;
         let parameters = &self.function.blocks[Function::ENTRY].parameters;
         require(self.fit(parameters, &signature.parameters), "the entry's parameters are wrong")
     }
@@ -220,7 +220,7 @@ impl Verifier<'_> {
             }
     }
 
-    fn fit(&self, values: &[Value], ports: &[Port]) -> bool {
+    fn fit(&self, values: &[Value], ports: &[AbiParameter]) -> bool {
         let scalars = values.iter().map(|&value| self.function.scalar(value));
         scalars.eq(ports.iter().map(|port| port.scalar))
     }

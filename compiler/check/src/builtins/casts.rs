@@ -7,8 +7,8 @@ use super::{Builtin, TypeQuery};
 use crate::checker::{Checked, Checker};
 use crate::expressions::{Meaning, Operand, OperandKind};
 use crate::names::Wanted;
-use crate::typed::*;
 use crate::types::Constructor;
+use klc_typed::*;
 
 impl<'a> Checker<'a> {
     pub(super) fn cast(

@@ -5,7 +5,7 @@ use klc_diagnostics::Span;
 use super::Function;
 use crate::checker::{Checked, Checker, Reported};
 use crate::expressions::{Hint, Operand, OperandKind};
-use crate::typed::*;
+use klc_typed::*;
 
 impl<'a> Checker<'a> {
     pub(super) fn of_operands(

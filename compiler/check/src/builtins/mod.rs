@@ -14,8 +14,8 @@ use klc_syntax::ast::{self, Operator};
 
 use crate::checker::{Checked, Checker, all, every};
 use crate::expressions::{Bindings, Hint, Infix, Operand, OperandKind};
-use crate::typed::*;
 use crate::types::Constructor;
+use klc_typed::*;
 
 pub use pointers::moved;
 pub use table::SECTION_COMMANDS;

@@ -6,7 +6,7 @@ use klc_syntax::ast;
 use super::PointerFunction;
 use crate::checker::{Checked, Checker, all};
 use crate::expressions::{Hint, Operand, OperandKind};
-use crate::typed::*;
+use klc_typed::*;
 
 impl<'a> Checker<'a> {
     pub fn is_pointer(&self, ty: TypeId) -> bool {

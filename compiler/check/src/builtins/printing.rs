@@ -5,7 +5,7 @@ use klc_syntax::ast;
 
 use crate::checker::{Checked, Checker, every};
 use crate::expressions::{Operand, OperandKind};
-use crate::typed::*;
+use klc_typed::*;
 
 /// Constants can double at each step, so longer texts are joined at run time.
 const MAX_FOLDED_TEXT: usize = 1 << 20;

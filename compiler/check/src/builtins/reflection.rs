@@ -5,7 +5,7 @@ use klc_syntax::ast;
 
 use crate::checker::{Checked, Checker, all};
 use crate::expressions::{Operand, OperandKind};
-use crate::typed::*;
+use klc_typed::*;
 
 impl<'a> Checker<'a> {
     pub(super) fn has_attribute(

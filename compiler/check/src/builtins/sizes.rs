@@ -7,7 +7,7 @@ use klc_syntax::ast;
 use crate::checker::{Checked, Checker};
 use crate::expressions::{Meaning, Operand, OperandKind};
 use crate::names::Wanted;
-use crate::typed::*;
+use klc_typed::*;
 
 impl<'a> Checker<'a> {
     /// `GetSize` and `GetMaxSize` if `of_bytes`, else `GetCount` and `GetMaxCount`.

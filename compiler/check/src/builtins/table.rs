@@ -3,9 +3,9 @@
 use klc_syntax::ast::Operator;
 
 use super::{Builtin, Command, Function, Jump, PointerFunction, Row, TypeQuery};
-use crate::typed::{Binary, Comparison, Direction, Encoding, Measure, Storage, Stream, Ternary};
-use crate::typed::{TypeId, Unary};
 use crate::types::Constructor;
+use klc_typed::{Binary, Comparison, Direction, Encoding, Measure, Storage, Stream, Ternary};
+use klc_typed::{TypeId, Unary};
 
 /// The commands that the parser knows, for guessing at a misspelt one.
 pub const SECTION_COMMANDS: &str = "Variable var Parameter prm Let let Constant const If if IfNot \
@@ -153,8 +153,8 @@ pub const FUNCTIONS: &[Row<Function>] = {
         single("NaturalLogarithm NatLog", OfFloat(Unary::NaturalLogarithm)),
         single("EPower", OfFloat(Unary::Exponential)),
         row("Logarithm Log", 2, 2, "n, base", Logarithm),
-        single("Checked", With(crate::typed::Checking::Checked)),
-        single("Unchecked", With(crate::typed::Checking::Wrapping)),
+        single("Checked", With(klc_typed::Checking::Checked)),
+        single("Unchecked", With(klc_typed::Checking::Wrapping)),
         single("IsEmpty", IsEmpty(true)),
         single("NotEmpty", IsEmpty(false)),
         single("GetSize", Size(Measure::Count)),

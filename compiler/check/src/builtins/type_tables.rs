@@ -8,7 +8,7 @@ use klc_diagnostics::Span;
 use rustc_hash::FxHashSet;
 
 use crate::checker::{Checked, Checker};
-use crate::typed::*;
+use klc_typed::*;
 
 #[derive(Default)]
 pub struct Reflection {

@@ -6,7 +6,7 @@ use klc_syntax::ast;
 use crate::checker::{Checked, Checker, Reported};
 use crate::expressions::{Operand, is_omitted};
 use crate::names::DefinitionId;
-use crate::typed::Direction;
+use klc_typed::Direction;
 
 /// What stands for one parameter.
 pub enum Given<'a> {

@@ -10,8 +10,8 @@ use super::arguments::{Arranged, Given, Use};
 use crate::checker::{Checked, Checker, Reported};
 use crate::expressions::{Hint, Meaning, Operand, OperandKind};
 use crate::names::{DefinitionId, Found, MAX_GENERIC_DEPTH, NamespaceId, Wanted};
-use crate::typed::*;
 use crate::types::Constructor;
+use klc_typed::*;
 
 /// The type parameters of one generic, and what is known of them so far.
 struct Unknowns<'a> {

@@ -8,7 +8,7 @@ use super::arguments::{Arranged, Given, Use};
 use crate::checker::{Checked, Checker, Reported, every};
 use crate::expressions::{Hint, Operand, OperandKind, Passing};
 use crate::names::DefinitionId;
-use crate::typed::*;
+use klc_typed::*;
 
 impl<'a> Checker<'a> {
     pub fn call_function(

@@ -16,8 +16,8 @@ use crate::checker::{Checked, Checker, Lazy, Reported};
 use crate::expressions::Hint;
 use crate::names::{DefinitionId, DefinitionKind, Found, NamespaceId, Resolved};
 use crate::statements::each_statement;
-use crate::typed::*;
 use crate::types::Constructor;
+use klc_typed::*;
 
 #[derive(Default)]
 pub struct Routines<'a> {

@@ -5,7 +5,7 @@ use klc_diagnostics::{Code, Span};
 use super::fold::{self, Fault};
 use super::{Bindings, Hint, Operand, OperandKind};
 use crate::checker::{Checked, Checker, all};
-use crate::typed::*;
+use klc_typed::*;
 
 impl<'a> Checker<'a> {
     pub fn arithmetic(

@@ -4,7 +4,7 @@ use klc_diagnostics::{Code, Span};
 
 use super::{Bindings, Operand, OperandKind, fold};
 use crate::checker::{Checked, Checker, all};
-use crate::typed::*;
+use klc_typed::*;
 
 impl<'a> Checker<'a> {
     pub fn compare(

@@ -6,7 +6,7 @@ use klc_diagnostics::{Code, Span};
 
 use super::{Bindings, Operand, OperandKind, Passing};
 use crate::checker::{Checked, Checker, Reported};
-use crate::typed::*;
+use klc_typed::*;
 
 impl<'a> Checker<'a> {
     /// The value to store in a place of type `to`.

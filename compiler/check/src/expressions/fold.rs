@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use crate::typed::{Binary, Comparison, Constant, Float, Integer, Ternary, Unary};
+use klc_typed::{Binary, Comparison, Constant, Float, Integer, Ternary, Unary};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fault {

@@ -5,7 +5,7 @@ use klc_syntax::ast;
 
 use super::{Hint, Operand, OperandKind, is_omitted};
 use crate::checker::{Checked, Checker, Reported, every};
-use crate::typed::*;
+use klc_typed::*;
 
 impl<'a> Checker<'a> {
     /// Brackets that may be a value list wait for their type.

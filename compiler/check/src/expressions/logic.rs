@@ -5,7 +5,7 @@ use klc_syntax::ast::{self, Operator};
 
 use super::{Hint, Operand, OperandKind, hint_from};
 use crate::checker::{Checked, Checker, all};
-use crate::typed::*;
+use klc_typed::*;
 
 /// What an operator does.
 #[derive(Clone, Copy)]

@@ -7,7 +7,7 @@ use super::{Hint, Meaning, Operand, OperandKind};
 use crate::builtins::Builtin;
 use crate::checker::{Checked, Checker};
 use crate::names::{DefinitionId, DefinitionKind, Found, Resolved, Wanted};
-use crate::typed::*;
+use klc_typed::*;
 
 impl<'a> Checker<'a> {
     pub fn meaning(

@@ -19,7 +19,7 @@ use klc_syntax::{Symbol, ast};
 use crate::builtins::Builtin;
 use crate::checker::{Checked, Checker};
 use crate::names::{DefinitionId, Found, Wanted};
-use crate::typed::*;
+use klc_typed::*;
 
 pub use logic::Infix;
 pub use operand::{Bindings, Operand, OperandKind};

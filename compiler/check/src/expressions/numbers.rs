@@ -4,7 +4,7 @@ use klc_diagnostics::{Code, Span};
 
 use super::{Operand, OperandKind};
 use crate::checker::{Checked, Checker};
-use crate::typed::*;
+use klc_typed::*;
 
 /// What the operands of an operation ask of its type.
 #[derive(Clone, Copy, Default)]

@@ -7,7 +7,7 @@ use klc_diagnostics::{Code, Span};
 use klc_syntax::ast;
 
 use crate::checker::{Checked, Checker};
-use crate::typed::*;
+use klc_typed::*;
 
 #[derive(Clone)]
 pub struct Operand<'a> {

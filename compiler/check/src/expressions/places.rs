@@ -5,7 +5,7 @@ use klc_syntax::ast;
 
 use super::{Operand, OperandKind};
 use crate::checker::{Checked, Checker};
-use crate::typed::*;
+use klc_typed::*;
 
 /// Whether finding the place twice is no different from finding it once.
 pub fn is_repeatable(place: &Place) -> bool {

@@ -5,7 +5,7 @@ use klc_syntax::ast;
 
 use super::{Hint, Operand, OperandKind};
 use crate::checker::{Checked, Checker, Reported, all};
-use crate::typed::*;
+use klc_typed::*;
 
 /// The checked parts of a range that is written in place.
 pub struct RangeParts<'a> {

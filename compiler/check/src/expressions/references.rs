@@ -6,7 +6,7 @@ use klc_syntax::ast;
 use super::{Bindings, Hint, Meaning, Operand, OperandKind};
 use crate::checker::{Checked, Checker};
 use crate::names::Wanted;
-use crate::typed::*;
+use klc_typed::*;
 
 /// Where a local reference is going.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -6,7 +6,7 @@ use klc_syntax::ast;
 use super::{Definition, DefinitionId, DefinitionKind, Resolved};
 use crate::checker::{Checked, Checker, Lazy, Reported};
 use crate::expressions::Operand;
-use crate::typed::*;
+use klc_typed::*;
 
 impl<'a> Checker<'a> {
     /// Fails in silence for a module, a generic or a translation, which stand for nothing alone.

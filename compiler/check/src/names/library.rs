@@ -6,7 +6,7 @@ use klc_syntax::Symbol;
 
 use super::{DefinitionId, Found, NamespaceId};
 use crate::checker::{Checked, Checker};
-use crate::typed::{AggregateId, Type, TypeId};
+use klc_typed::{AggregateId, Type, TypeId};
 
 /// An ordinal in `klc_stdlib::MODULES`.
 #[derive(Clone, Copy, PartialEq, Eq)]

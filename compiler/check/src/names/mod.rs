@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 use crate::builtins::{self, Builtin};
 use crate::checker::{Checked, Checker, Lazy, Reported};
 use crate::expressions::Operand;
-use crate::typed::{FunctionId, GlobalId, TypeId};
+use klc_typed::{FunctionId, GlobalId, TypeId};
 
 pub use library::LibraryModule;
 pub use unknown::{Wanted, closest};

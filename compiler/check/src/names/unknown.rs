@@ -7,7 +7,7 @@ use super::{Found, NamespaceId};
 use crate::checker::{Checker, Reported};
 use crate::frame::Role;
 use crate::statements::each_statement;
-use crate::typed::{Type, TypeId};
+use klc_typed::{Type, TypeId};
 
 /// A guess looks at every name, and no more errors than this are ever shown.
 const MAX_GUESSES: usize = 200;

@@ -5,7 +5,7 @@ use klc_syntax::ast::{self, Operator};
 
 use crate::checker::{Checked, Checker, all};
 use crate::expressions::{Operand, OperandKind, hint_from, is_omitted};
-use crate::typed::*;
+use klc_typed::*;
 
 impl<'a> Checker<'a> {
     pub(super) fn set(

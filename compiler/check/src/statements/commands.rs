@@ -8,7 +8,7 @@ use crate::checker::{Checked, Checker};
 use crate::expressions::Meaning;
 use crate::frame::Part;
 use crate::names::{DefinitionId, Wanted};
-use crate::typed::*;
+use klc_typed::*;
 
 /// The commands of the library that never return.
 const DIVERGING: &[&str] = &[

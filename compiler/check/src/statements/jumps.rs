@@ -9,7 +9,7 @@ use crate::checker::{Checked, Checker};
 use crate::expressions::Operand;
 use crate::frame::Part;
 use crate::names::closest;
-use crate::typed::*;
+use klc_typed::*;
 
 /// The locations and jumps of one command.
 #[derive(Default)]

@@ -7,7 +7,7 @@ use super::jumps::Barrier;
 use crate::checker::{Checked, Checker, Reported};
 use crate::expressions::{Operand, OperandKind};
 use crate::frame::Role;
-use crate::typed::*;
+use klc_typed::*;
 
 /// What a `ForEach` walks.
 enum Walk {

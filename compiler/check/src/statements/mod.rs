@@ -15,7 +15,7 @@ use klc_syntax::ast;
 use crate::checker::{Checked, Checker};
 use crate::expressions::OperandKind;
 use crate::frame::{Holds, Role};
-use crate::typed::*;
+use klc_typed::*;
 
 pub use jumps::Jumps;
 

@@ -7,7 +7,7 @@ use crate::builtins::{Builtin, Command, moved};
 use crate::checker::{Checked, Checker};
 use crate::expressions::{Operand, OperandKind};
 use crate::names::Found;
-use crate::typed::*;
+use klc_typed::*;
 
 impl<'a> Checker<'a> {
     pub(super) fn pointer_command(

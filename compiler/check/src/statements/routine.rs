@@ -8,7 +8,7 @@ use crate::calls::Formal;
 use crate::checker::{Checked, Checker, Reported};
 use crate::frame::{Part, Role};
 use crate::names::Resolved;
-use crate::typed::{self, *};
+use klc_typed::{self as typed, *};
 
 impl<'a> Checker<'a> {
     pub fn function(&mut self, id: FunctionId) -> Function {

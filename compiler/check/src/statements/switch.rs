@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 use crate::checker::{Checked, Checker, Reported, every};
 use crate::expressions::{Operand, OperandKind};
-use crate::typed::*;
+use klc_typed::*;
 
 /// A step, or several lists of alternatives, may make one case stand for this many.
 const MAX_ALTERNATIVES: usize = 1 << 16;

@@ -10,7 +10,7 @@ use super::switch::Spans;
 use crate::checker::{Checked, Checker, Reported, every};
 use crate::expressions::{Meaning, OperandKind, is_omitted};
 use crate::names::{NamespaceId, Origin, Wanted};
-use crate::typed::*;
+use klc_typed::*;
 
 /// One use of a table.
 struct Lookup<'a> {

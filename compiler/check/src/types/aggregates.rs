@@ -6,7 +6,7 @@ use klc_syntax::{Symbol, ast};
 use super::{Shape, Slot};
 use crate::checker::{Checked, Checker, Lazy, Reported, every};
 use crate::names::{DefinitionId, LibraryModule, NamespaceId};
-use crate::typed::*;
+use klc_typed::*;
 
 impl<'a> Checker<'a> {
     /// The record or tuple for these type arguments. Its attributes are left until needed.

@@ -8,7 +8,7 @@ use super::Obligation;
 use crate::builtins::Builtin;
 use crate::checker::{Checked, Checker};
 use crate::names::Found;
-use crate::typed::*;
+use klc_typed::*;
 
 /// A built-in name that makes a type from others.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -6,7 +6,7 @@ use klc_diagnostics::Span;
 
 use super::Slot;
 use crate::checker::{Checked, Checker, Lazy, every};
-use crate::typed::*;
+use klc_typed::*;
 
 impl Checker<'_> {
     pub fn has_default(&mut self, ty: TypeId) -> bool {

@@ -6,7 +6,7 @@ use klc_syntax::{Symbol, ast};
 use super::EnumShape;
 use crate::checker::{Checked, Checker, Lazy};
 use crate::expressions::Operand;
-use crate::typed::*;
+use klc_typed::*;
 
 impl<'a> Checker<'a> {
     pub fn enumeration(&mut self, declared: &'a ast::Enum) -> Checked<TypeId> {

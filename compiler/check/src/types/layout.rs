@@ -8,7 +8,7 @@ use klc_syntax::ast;
 
 use super::Shape;
 use crate::checker::{Checked, Checker, Lazy, Reported};
-use crate::typed::*;
+use klc_typed::*;
 
 const MAX_TYPE_SIZE: u64 = 1 << 30;
 const WORD: u32 = 8;

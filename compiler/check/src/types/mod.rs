@@ -15,7 +15,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::checker::{Checked, Lazy};
 use crate::names::{DefinitionId, NamespaceId};
-use crate::typed::{AggregateId, Constant, EnumId, TypeId};
+use klc_typed::{AggregateId, Constant, EnumId, TypeId};
 
 pub use constructors::Constructor;
 

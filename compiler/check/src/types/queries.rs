@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use crate::checker::Checker;
-use crate::typed::*;
+use klc_typed::*;
 
 impl Checker<'_> {
     pub fn is_writable(&self, ty: TypeId) -> bool {

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use crate::checker::Checker;
-use crate::typed::*;
+use klc_typed::*;
 
 /// A generic can double a name at each level, so what goes past this many bytes is left out.
 const MAX_NAME: usize = 1000;

@@ -14,10 +14,10 @@ use gimli::write::{
     RangeList, Sections, UnitEntryId,
 };
 use gimli::{AArch64, DwAt, DwTag, Encoding, LineEncoding, X86_64, constants as dw};
-use klc_check::typed::{TypeId, Types};
 use klc_diagnostics::{Origin, SourceFile, Span};
-use klc_mir::ir::Function;
+use klc_mir::Function;
 use klc_targets::{Format, Processor};
+use klc_typed::{TypeId, Types};
 use object::SectionKind;
 use object::write::StandardSegment;
 use rustc_hash::FxHashMap;

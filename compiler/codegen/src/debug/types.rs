@@ -5,8 +5,8 @@
 
 use gimli::write::{AttributeValue, Expression, UnitEntryId};
 use gimli::{DwAte, DwTag, constants as dw};
-use klc_check::typed::{AggregateId, Encoding, EnumId, Float, Integer, Storage, Type, TypeId};
 use klc_runtime::abi;
+use klc_typed::{AggregateId, Encoding, EnumId, Float, Integer, Storage, Type, TypeId};
 use rustc_hash::FxHashMap;
 
 use super::Describer;

@@ -5,7 +5,7 @@
 
 use gimli::constants as dw;
 use gimli::write::{Address, AttributeValue, Expression, Range, RangeList, UnitEntryId};
-use klc_mir::ir::{Function, Variable};
+use klc_mir::{Function, Variable};
 use rustc_hash::FxHashMap;
 
 use super::Describer;

@@ -2,7 +2,7 @@
 
 use cranelift_codegen::ir::condcodes::{CondCode, FloatCC, IntCC};
 use cranelift_codegen::ir::{self, InstBuilder, MemFlagsData};
-use klc_mir::ir::{Binary, Condition, Unary, Value};
+use klc_mir::{Binary, Condition, Unary, Value};
 use klc_targets::Processor;
 
 use super::Translator;

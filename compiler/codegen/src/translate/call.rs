@@ -3,8 +3,8 @@
 use cranelift_codegen::ir::{
     self, AbiParam, ExtFuncData, ExternalName, InstBuilder, LibCall, UserExternalName,
 };
-use klc_mir::ir::{Call, Callee, Convention, Port, Scalar, Signature};
-use klc_runtime::abi::{Routine, Word};
+use klc_mir::{AbiParameter, Call, Callee, CallingConvention, Scalar, Signature};
+use klc_runtime::abi::{RuntimeFunction, Word};
 
 use super::{Translator, Values};
 use crate::symbol::Symbol;
@@ -20,7 +20,7 @@ impl Translator<'_> {
             }),
             Callee::Import(id) => self
                 .callee(Symbol::Import(id), || machine.signature(&program.imports[id].signature)),
-            Callee::Routine(routine) => self.callee(Symbol::Routine(routine), || {
+            Callee::Runtime(routine) => self.callee(Symbol::Runtime(routine), || {
                 machine.signature(&routine_signature(routine))
             }),
             Callee::Indirect(address, ref signature) => {
@@ -65,10 +65,11 @@ impl Translator<'_> {
     }
 }
 
-fn routine_signature(routine: Routine) -> Signature {
-    let ports = |words: &[Word]| words.iter().map(|&word| Port::from(Scalar::from(word))).collect();
+fn routine_signature(routine: RuntimeFunction) -> Signature {
+    let ports =
+        |words: &[Word]| words.iter().map(|&word| AbiParameter::from(Scalar::from(word))).collect();
     Signature {
-        convention: Convention::C,
+        convention: CallingConvention::C,
         parameters: ports(routine.parameters()),
         results: ports(routine.results()),
         can_fail: false,

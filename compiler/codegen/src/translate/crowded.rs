@@ -4,7 +4,7 @@
 //! it has merged so far each time, which takes time quadratic in the number of edges.
 
 use cranelift_codegen::ir::{self, InstBuilder, StackSlotData, StackSlotKind, types};
-use klc_mir::ir::{Block, Function, Value};
+use klc_mir::{Block, Function, Value};
 
 use super::Translator;
 

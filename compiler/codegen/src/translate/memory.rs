@@ -6,7 +6,7 @@
 use cranelift_codegen::ir::{
     self, GlobalValueData, InstBuilder, LibCall, MemFlagsData, StackSlotData, StackSlotKind, types,
 };
-use klc_mir::ir::{Access, Constant, Slot, Value};
+use klc_mir::{Access, Constant, Slot, Value};
 use smallvec::SmallVec;
 
 use super::{Role, Translator, Values};

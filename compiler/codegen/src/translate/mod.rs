@@ -15,7 +15,7 @@ use cranelift_codegen::ir::{self, BlockArg, InstBuilder, TrapCode, types};
 use cranelift_entity::SecondaryMap;
 use cranelift_entity::packed_option::PackedOption;
 use cranelift_frontend::{FuncInstBuilder, FunctionBuilder, FunctionBuilderContext};
-use klc_mir::ir::{
+use klc_mir::{
     Binary, Block, Constant, Function, FunctionId, Instruction, Operation, Position, Program,
     Scalar, Slot, Terminator, Value,
 };

@@ -6,7 +6,7 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, InstBuilder, types};
-use klc_mir::ir::{Binary, Overflow, Scalar, Value};
+use klc_mir::{Binary, Overflow, Scalar, Value};
 
 use super::{Role, Translator};
 

@@ -2,7 +2,7 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self, InstBuilder, JumpTableData, types};
-use klc_mir::ir::Switch;
+use klc_mir::Switch;
 
 use super::{Role, Translator};
 

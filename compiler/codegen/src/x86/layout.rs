@@ -1,7 +1,7 @@
 //! Puts code together again, with short jumps where they reach, and inner loops aligned.
 
 use iced_x86::Mnemonic;
-use klc_mir::ir::Position;
+use klc_mir::Position;
 
 use super::{Code, Notes, Piece, Reference, piece_at, turn};
 use crate::compile::CompiledFunction;

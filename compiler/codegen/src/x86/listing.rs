@@ -1,7 +1,7 @@
 //! The finished code of a function, in Intel's syntax.
 
 use iced_x86::{Formatter, IntelFormatter};
-use klc_mir::ir::Program;
+use klc_mir::Program;
 
 use super::{Notes, Reference, decode};
 use crate::compile::CompiledFunction;
