@@ -320,3 +320,11 @@ impl Terminator {
         }
     }
 }
+
+impl Binary {
+    /// Whether it may trap, and so must stay behind the checks that guard it.
+    pub fn divides(self) -> bool {
+        use Binary::*;
+        matches!(self, DivideUnsigned | DivideSigned | RemainderUnsigned | RemainderSigned)
+    }
+}

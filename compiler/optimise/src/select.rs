@@ -1,9 +1,7 @@
 //! Turns a branch that only chooses between cheap values into `Select`.
 
 use klc_mir::Builder;
-use klc_mir::{
-    Binary, Block, Flow, Function, Instruction, Operation, Terminator, Unary, Value, Values,
-};
+use klc_mir::{Block, Flow, Function, Instruction, Operation, Terminator, Unary, Value, Values};
 
 /// Work done for nothing costs less than a wrong guess only while there is little of it.
 const MOST_INSTRUCTIONS: usize = 4;
@@ -64,13 +62,5 @@ fn is_cheap(instruction: &Instruction) -> bool {
         Operation::Binary(binary, ..) => !binary.is_float() && !binary.divides(),
         Operation::Compare(..) | Operation::Select(..) => true,
         _ => false,
-    }
-}
-
-impl Binary {
-    /// Whether it may trap, and so must stay behind the checks that guard it.
-    pub(super) fn divides(self) -> bool {
-        use Binary::*;
-        matches!(self, DivideUnsigned | DivideSigned | RemainderUnsigned | RemainderSigned)
     }
 }

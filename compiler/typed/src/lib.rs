@@ -5,6 +5,7 @@
 //! reference is explicit. It says nothing about ownership: lowering decides what is copied,
 //! moved or borrowed.
 
+mod construct;
 mod expression;
 mod marshalling;
 mod statement;

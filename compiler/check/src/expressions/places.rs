@@ -21,18 +21,6 @@ pub fn is_repeatable(place: &Place) -> bool {
     }
 }
 
-impl Place {
-    /// The variable, temporary or target that this place is embedded in.
-    pub(crate) fn root(&self) -> &PlaceKind {
-        match &self.kind {
-            PlaceKind::Attribute(base, _)
-            | PlaceKind::Item(base, _)
-            | PlaceKind::Contents(base) => base.root(),
-            root => root,
-        }
-    }
-}
-
 impl<'a> Checker<'a> {
     pub fn read(&mut self, place: Place) -> Checked<Expression> {
         self.check_readable(&place)?;

@@ -40,30 +40,6 @@ pub fn each_statement<'a>(block: &'a [ast::Statement], visit: &mut impl FnMut(&'
     }
 }
 
-impl StatementKind {
-    pub(crate) fn at(self, span: Span) -> Statement {
-        Statement { kind: self, span }
-    }
-
-    /// Statements as one, so that the hidden locals among them end with it.
-    fn group(mut block: Block, span: Span) -> StatementKind {
-        match block.pop() {
-            Some(only) if block.is_empty() => only.kind,
-            last => {
-                block.extend(last);
-                StatementKind::If(vec![(Expression::boolean(true, span), block)], Block::new())
-            }
-        }
-    }
-}
-
-impl Expression {
-    /// Holds the place of something with an error, so that the flow can still be checked.
-    fn unknown(span: Span) -> Expression {
-        Expression::new(ExpressionKind::Concat(Vec::new()), TypeId::ERROR, span)
-    }
-}
-
 impl<'a> Checker<'a> {
     pub fn block(&mut self, written: &'a [ast::Statement]) -> Block {
         self.section(|this| {

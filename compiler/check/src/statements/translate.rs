@@ -293,13 +293,6 @@ impl<'a> Checker<'a> {
     }
 }
 
-impl Place {
-    fn into_read(self) -> Expression {
-        let (ty, span) = (self.ty, self.span);
-        Expression::new(ExpressionKind::Read(Box::new(self)), ty, span)
-    }
-}
-
 fn compared(comparison: Comparison, value: &Expression, with: Constant) -> Expression {
     let operands = Box::new([value.clone(), Expression::constant(with, value.ty, value.span)]);
     Expression::new(ExpressionKind::Compare(comparison, operands), TypeId::BOOL, value.span)
