@@ -54,12 +54,8 @@ fn check(path: &Path, expected: &Expectations) -> Result<(), String> {
     let mut faults = String::new();
     for mark in &expected.marks {
         if !diagnostics.iter().any(|diagnostic| matches(mark, diagnostic, path)) {
-            let code = mark.code.as_deref().unwrap_or_default();
-            let _ = writeln!(
-                faults,
-                "line {}: missing {} {code} {}",
-                mark.line, mark.severity, mark.words
-            );
+            let Mark { line, severity, code, words } = mark;
+            let _ = writeln!(faults, "line {line}: missing {severity} {code} {words}");
         }
     }
     for diagnostic in &diagnostics {
@@ -87,7 +83,7 @@ fn matches(mark: &Mark, diagnostic: &Value, path: &Path) -> bool {
     diagnostic["span"]["path"] == *path.to_string_lossy()
         && diagnostic["span"]["line"] == mark.line
         && diagnostic["severity"] == mark.severity
-        && mark.code.as_ref().is_none_or(|code| diagnostic["code"] == *code)
+        && diagnostic["code"] == mark.code
         && texts.any(|text| text.as_str().is_some_and(|text| text.contains(&mark.words)))
 }
 

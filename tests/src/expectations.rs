@@ -21,11 +21,11 @@ pub struct Expectations {
     pub native_only: Option<String>,
 }
 
-/// `//~ error [CODE] [words]`, or the same for a warning.
+/// `//~ error CODE [words]`, or the same for a warning.
 pub struct Mark {
     pub line: u64,
     pub severity: String,
-    pub code: Option<String>,
+    pub code: String,
     /// Words that the message, a label, the help or a note contains.
     pub words: String,
 }
@@ -88,9 +88,11 @@ impl Mark {
         if severity != "error" && severity != "warning" {
             return Err(format!("line {line}: `//~` is followed by `error` or `warning`"));
         }
-        let (first, after) = split(&rest);
-        let is_code = first.starts_with(['E', 'W']) && first[1..].parse::<u16>().is_ok();
-        let (code, words) = if is_code { (Some(first), after) } else { (None, rest) };
+        let (code, words) = split(&rest);
+        let number = code.strip_prefix(|letter: char| letter.is_ascii_uppercase());
+        if number.is_none_or(|number| number.len() != 4 || number.parse::<u16>().is_err()) {
+            return Err(format!("line {line}: `//~ {severity}` is followed by its code"));
+        }
         Ok(Mark { line, severity, code, words })
     }
 }
