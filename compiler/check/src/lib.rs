@@ -8,16 +8,12 @@
 mod builtins;
 mod calls;
 mod checker;
-mod escape;
 mod expressions;
-mod flow;
-mod frame;
-mod linking;
 mod names;
 mod program;
+mod rules;
 mod statements;
 mod types;
-mod warnings;
 
 use klc_diagnostics::{Diagnostic, Sources};
 use klc_syntax::ast;

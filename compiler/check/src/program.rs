@@ -32,14 +32,14 @@ impl<'a> Checker<'a> {
         }
         let entry = self.entry(files, &own);
         self.check_pending(&mut functions);
-        self.blame_later_uses();
+        self.reporter.blame_later_uses(&mut self.names);
         let program = self.finish(functions, entry, files);
-        (program.ok(), self.diagnostics)
+        (program.ok(), self.reporter.diagnostics)
     }
 
     /// Makes sure that a definition is checked, as far as it can be without a use.
     pub fn check_definition(&mut self, definition: DefinitionId) {
-        match self.item(definition) {
+        match self.names.item(definition) {
             Some(ast::Item::Routine(routine)) => self
                 .within(self.names.definitions[definition].home, |this| {
                     this.check_options(routine)
@@ -54,16 +54,16 @@ impl<'a> Checker<'a> {
 
     fn check_pending(&mut self, functions: &mut Vec<Option<Function>>) {
         // The program's own commands go in their written order, and what each reaches goes next.
-        self.routines.pending.reverse();
-        self.shapes.pending.reverse();
+        self.functions.pending.reverse();
+        self.declarations.pending.reverse();
         loop {
-            if let Some(aggregate) = self.shapes.pending.pop() {
+            if let Some(aggregate) = self.declarations.pending.pop() {
                 self.finish_aggregate(aggregate);
-            } else if let Some(id) = self.routines.pending.pop() {
+            } else if let Some(id) = self.functions.pending.pop() {
                 let function = self.function(id);
-                functions.resize_with(self.routines.instances.len(), || None);
+                functions.resize_with(self.functions.instances.len(), || None);
                 functions[id.as_u32() as usize] = Some(function);
-            } else if !self.meet_obligations() && !self.finish_enums() {
+            } else if !self.check_obligations() && !self.finish_enums() {
                 return;
             }
         }
@@ -75,20 +75,19 @@ impl<'a> Checker<'a> {
         entry: Checked<Entry>,
         files: &[ast::File],
     ) -> Checked<Program> {
-        let counted =
-            self.types.iter().filter(|(_, kind)| matches!(kind, Type::Record(_) | Type::Array(..)));
+        let counted = self.types.iter().filter(|&(ty, _)| self.types.has_type_number(ty));
         if counted.count() > MAX_COUNTED_TYPES {
             let message = format!(
                 "the program is past the limit of {MAX_COUNTED_TYPES} record and array types"
             );
-            self.complain(
+            self.error(
                 Code::TypeTooLarge,
                 start_of(files),
                 message,
                 "split it into objects that are linked together",
             );
         }
-        if self.failed {
+        if self.reporter.failed {
             return Err(Reported);
         }
         let mut functions: PrimaryMap<_, _> = functions.into_iter().flatten().collect();
@@ -102,7 +101,7 @@ impl<'a> Checker<'a> {
     fn entry(&mut self, files: &'a [ast::File], own: &[DefinitionId]) -> Checked<Entry> {
         let routines: Vec<_> = own
             .iter()
-            .filter_map(|&id| match self.item(id)? {
+            .filter_map(|&id| match self.names.item(id)? {
                 ast::Item::Routine(routine) => Some((id, &**routine)),
                 _ => None,
             })
@@ -179,7 +178,7 @@ impl<'a> Checker<'a> {
         }
         let module = module.and_then(|name| self.find(NamespaceId::PROGRAM, name));
         let namespace = match module {
-            Some(Found::Definition(module)) => self.module_namespace(module),
+            Some(Found::Definition(module)) => self.names.module_namespace(module),
             _ => None,
         };
         self.within(namespace.unwrap_or(NamespaceId::PROGRAM), |this| {
@@ -212,7 +211,7 @@ impl<'a> Checker<'a> {
                 "more than one command is named `Main`",
             )
             .with_label(routine.name.span, "another is here")
-            .with_help(format!("choose one, as in `SetInitCmd {};`", self.qualified(first)));
+            .with_help(format!("choose one, as in `SetInitCmd {};`", self.names.qualified(first)));
             return Err(self.report(diagnostic));
         }
         Ok(Some((first, routine, routine.name.span)))

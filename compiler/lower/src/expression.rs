@@ -68,6 +68,7 @@ impl<'p> Builder<'_, 'p> {
                 return Operand { ty, ..self.frame.bindings[binding].clone() };
             }
             ExpressionKind::Concat(values) => return self.concat(expression, values),
+            ExpressionKind::Error => unreachable!("a program with an error is not lowered"),
             ExpressionKind::Print(stream, values) => {
                 self.print(expression, *stream, values);
                 return Operand::free(ty, Values::new());

@@ -29,10 +29,8 @@ impl Expression {
     }
 
     pub fn as_constant(&self) -> Option<&Constant> {
-        match &self.kind {
-            ExpressionKind::Constant(constant) => Some(constant),
-            _ => None,
-        }
+        let ExpressionKind::Constant(constant) = &self.kind else { return None };
+        Some(constant)
     }
 
     pub fn as_bool(&self) -> Option<bool> {
@@ -69,9 +67,12 @@ impl Expression {
 
     /// The condition if `wanted`, else its opposite.
     pub fn equals(self, wanted: bool) -> Expression {
+        if wanted { self } else { self.negated() }
+    }
+
+    pub fn negated(self) -> Expression {
         let span = self.span;
         match self.as_bool() {
-            _ if wanted => self,
             Some(value) => Expression::boolean(!value, span),
             None => {
                 let kind = ExpressionKind::Unary(Unary::Not, Checking::Checked, Box::new(self));
@@ -88,9 +89,9 @@ impl Expression {
         }
     }
 
-    /// Holds the place of something with an error, so that the flow can still be checked.
-    pub fn unknown(span: Span) -> Expression {
-        Expression::new(ExpressionKind::Concat(Vec::new()), TypeId::ERROR, span)
+    /// Stands for an expression with an error, so that the flow can still be checked.
+    pub fn error(span: Span) -> Expression {
+        Expression::new(ExpressionKind::Error, TypeId::ERROR, span)
     }
 }
 
@@ -101,7 +102,10 @@ impl Place {
             PlaceKind::Attribute(base, _)
             | PlaceKind::Item(base, _)
             | PlaceKind::Contents(base) => base.root(),
-            root => root,
+            root @ (PlaceKind::Local(_)
+            | PlaceKind::Global(_)
+            | PlaceKind::Temporary(_)
+            | PlaceKind::Target(_)) => root,
         }
     }
 

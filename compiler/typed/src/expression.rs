@@ -20,6 +20,8 @@ pub struct Expression {
 
 #[derive(Clone, Debug)]
 pub enum ExpressionKind {
+    /// Stands for an expression whose error is already reported; never reaches lowering.
+    Error,
     Constant(Constant),
     /// The value in a place. Never a record or `Any`. A `WeakRef` reads as itself.
     Read(Box<Place>),
@@ -262,4 +264,23 @@ pub enum PlaceKind {
     Target(Box<Expression>),
     /// The value inside a `Nullable` value, or `NullReference`.
     Contents(Box<Place>),
+}
+
+/// A pattern for the expressions that compute a number, a bool or a text from their operands, and
+/// keep none of them.
+#[macro_export]
+macro_rules! operations {
+    () => {
+        $crate::ExpressionKind::Unary(..)
+            | $crate::ExpressionKind::Binary(..)
+            | $crate::ExpressionKind::Ternary(..)
+            | $crate::ExpressionKind::Compare(..)
+            | $crate::ExpressionKind::Same(..)
+            | $crate::ExpressionKind::IsNull(..)
+            | $crate::ExpressionKind::IsType(..)
+            | $crate::ExpressionKind::Measure(..)
+            | $crate::ExpressionKind::Hash(..)
+            | $crate::ExpressionKind::Concat(..)
+            | $crate::ExpressionKind::Print(..)
+    };
 }

@@ -5,14 +5,24 @@
 //! reference is explicit. It says nothing about ownership: lowering decides what is copied,
 //! moved or borrowed.
 
+// A new type or node must not compile until every question about it has an answer.
+#![deny(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
+
+mod classes;
+mod coerce;
 mod construct;
 mod expression;
+mod intrinsic;
 mod marshalling;
+mod queries;
+mod show;
 mod statement;
 mod types;
 mod visit;
 
+pub use classes::Class;
 pub use expression::*;
+pub use intrinsic::Intrinsic;
 pub use marshalling::{Marshalling, is_c_identifier};
 pub use statement::*;
 pub use types::*;
@@ -136,52 +146,4 @@ pub enum Section {
         span: Span,
     },
     Finally(Block),
-}
-
-/// A definition in `MCore` that has only parameters and the option `Intrinsic`, and is found by
-/// its name. It is checked and invoked like any generic. `S` is a plain array or text type, whose
-/// reference accepts every storage method. Ordinals and counts are `uint32`, and none is checked.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Intrinsic {
-    /// `Ref S, count: uint64`. Makes sure that the count may become `count`, larger or smaller,
-    /// and that a text's bytes may be written; or fails with `MaxLimit`, `InUse` or `OutOfMemory`.
-    /// Leaves the count and the items as they were, though perhaps at another address.
-    Reserve,
-    /// `Ref S, count: uint64`. Room for exactly so many, where the storage method allows.
-    Preallocate,
-    /// `Ref S`. Gives back what room it can.
-    FreeUnused,
-    /// `Ref S, count`. Only stores the count.
-    SetCount,
-    /// `Ref TArray[T], at, value: T`. Moves the value into a slot that holds nothing.
-    PutItem,
-    /// `Ref TArray[T], at` gives `T`. Moves an item out, leaving a slot that holds nothing.
-    TakeItem,
-    /// `Ref ReadOnly TArray[T], at` gives a copy of the item.
-    PeekItem,
-    /// `Ref TArray[T], at, count`. Releases items, leaving slots that hold nothing.
-    DropItems,
-    /// `Ref S, to, Ref ReadOnly S, from, count`. Moves bits, which may overlap; counts nothing.
-    MoveItems,
-    /// `Ref TText, at, byte: uint8`, after `Reserve`.
-    PutByte,
-    /// `Ref ReadOnly TText, at` gives the `uint8` there.
-    PeekByte,
-    /// `Ref T, Ref T`. Exchanges two values; they may be the same one, and need not be unheld.
-    Swap,
-    /// `Ref T` gives `T`. Moves a value out, leaving one that may only be overwritten or
-    /// released. Taking from an input parameter makes the invoker hand its value over.
-    Take,
-    /// `Ref ReadOnly TArray[T]` gives whether a `T` is copied by copying its bits.
-    HasPlainItems,
-    /// `Ref TText, value: T`. Appends the printed form.
-    AppendPrinted,
-    /// `Ref TText, value: T`. Appends the form that a value has inside a tuple.
-    AppendNested,
-    /// `type: uint32, options: uint32, text: TText, info: RefN TError`. Always fails.
-    Raise,
-    /// Gives a `uint64`.
-    RecordCount,
-    /// Gives a `uint64`.
-    AllocationCount,
 }

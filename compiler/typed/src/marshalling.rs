@@ -3,7 +3,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::{Direction, Encoding, Storage, Type, TypeId, Types};
+use super::*;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Marshalling {
@@ -25,29 +25,29 @@ impl Types {
     /// None if it cannot cross. A function's result crosses as an `Out` parameter does.
     pub fn marshalling(&self, direction: Direction, ty: TypeId) -> Option<Marshalling> {
         let input = direction == Direction::In;
-        let (inner, nullable) = match self.kind(ty) {
-            Type::Nullable(inner) => (inner, true),
-            _ => (ty, false),
-        };
+        let inner = self.unnullable(ty);
+        let nullable = self.class(ty) == Class::Nullable;
+        if let Some((record, _)) = self.record_target(ty) {
+            return Some(Marshalling::Record { record, nullable });
+        }
         match self.kind(inner) {
-            Type::Ref(target) => match self.kind(target) {
-                Type::Record(_) => Some(Marshalling::Record { record: target, nullable }),
-                _ if !input => None,
-                _ if self.is_plain_data(target) => {
-                    Some(Marshalling::Reference { target, nullable })
-                }
-                _ => {
-                    let read_only = matches!(self.exact(target), Type::ReadOnly(_));
-                    (read_only && !nullable && self.has_plain_items(target))
-                        .then_some(Marshalling::Items { sequence: target })
-                }
-            },
+            Type::Ref(_) if !input => None,
+            Type::Ref(target) if self.is_plain_data(target) => {
+                Some(Marshalling::Reference { target, nullable })
+            }
+            Type::Ref(target) => {
+                (!self.is_writable(target) && !nullable && self.has_plain_items(target))
+                    .then_some(Marshalling::Items { sequence: target })
+            }
             _ if nullable => None,
             _ if input && self.has_plain_items(ty) => Some(Marshalling::Items { sequence: ty }),
             Type::Text(Encoding::Utf8, Storage::Plain) => Some(Marshalling::Text),
             _ if !self.is_plain_data(ty) => None,
             Type::Tuple(_) | Type::Array(..) | Type::Text(..) => Some(Marshalling::Copied),
-            _ => Some(if input { Marshalling::Value } else { Marshalling::Copied }),
+            scalars!() | Type::Ptr(_) => {
+                Some(if input { Marshalling::Value } else { Marshalling::Copied })
+            }
+            Type::Weak(_) | Type::Nullable(_) | unsized_types!() | qualifiers!() => None,
         }
     }
 
@@ -71,18 +71,24 @@ impl Types {
                     pending.extend(self.aggregates[id].attributes.iter().map(|part| part.ty));
                 }
                 Type::Tuple(_) => {}
-                _ => return false,
+                Type::Nothing
+                | Type::Text(..)
+                | Type::Array(..)
+                | Type::Ref(_)
+                | Type::Weak(_)
+                | Type::Nullable(_)
+                | unsized_types!()
+                | qualifiers!() => return false,
             }
         }
         true
     }
 
     fn has_plain_items(&self, ty: TypeId) -> bool {
-        match self.kind(ty) {
-            Type::Text(Encoding::Utf8, Storage::Plain) => true,
-            Type::Array(item, Storage::Plain) => self.is_plain_data(item),
-            _ => false,
-        }
+        let Type::Array(item, Storage::Plain) = self.kind(ty) else {
+            return self.bare(ty) == TypeId::TEXT;
+        };
+        self.is_plain_data(item)
     }
 }
 

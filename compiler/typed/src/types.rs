@@ -101,11 +101,39 @@ pub struct Aggregate {
     /// As printed, without its module: `TPair[uint32, TText]`.
     pub name: String,
     pub module: Option<String>,
+    /// The type arguments of a use of a generic.
+    pub arguments: Vec<TypeId>,
+    pub library: Option<LibraryTuple>,
     /// None for a tuple, and for `TAnyRecord`, which is the base of a record that names none.
     pub base: Option<AggregateId>,
     /// In declared order; a record has its base's first, at the same offsets.
     pub attributes: Vec<Attribute>,
     pub hooks: Hooks,
+}
+
+/// The tuples of the library for which the language has syntax or built-in functions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LibraryTuple {
+    Range,
+    Map,
+}
+
+impl LibraryTuple {
+    pub fn named(name: &str) -> Option<LibraryTuple> {
+        match name {
+            "TRange" => Some(LibraryTuple::Range),
+            "TMap" => Some(LibraryTuple::Map),
+            _ => None,
+        }
+    }
+
+    /// The module that has its commands.
+    pub fn module(self) -> &'static str {
+        match self {
+            LibraryTuple::Range => "MRange",
+            LibraryTuple::Map => "MMap",
+        }
+    }
 }
 
 #[derive(Clone)]
@@ -144,6 +172,13 @@ pub struct Signature {
     pub result: Option<TypeId>,
 }
 
+pub(crate) struct SignatureName {
+    /// The command that the type is named after.
+    pub name: String,
+    /// The first signature with the same types and directions.
+    pub canonical: SignatureId,
+}
+
 /// Every type of a program.
 #[derive(Default)]
 pub struct Types {
@@ -154,6 +189,8 @@ pub struct Types {
     pub aggregates: PrimaryMap<AggregateId, Aggregate>,
     pub enums: PrimaryMap<EnumId, Enum>,
     pub signatures: PrimaryMap<SignatureId, Signature>,
+    pub(crate) signature_names: PrimaryMap<SignatureId, SignatureName>,
+    canonical_signatures: FxHashMap<Signature, SignatureId>,
 }
 
 macro_rules! basic_types {
@@ -201,6 +238,25 @@ impl Types {
         *self.ids.entry(kind).or_insert_with(|| self.kinds.push(kind))
     }
 
+    /// Adds the signature of the command `name`.
+    pub fn add_signature(&mut self, name: String, signature: Signature) -> SignatureId {
+        let parameters = signature.parameters.iter();
+        let key = Signature {
+            parameters: parameters
+                .map(|&(direction, ty)| (direction, self.canonical(ty)))
+                .collect(),
+            result: signature.result.map(|ty| self.canonical(ty)),
+        };
+        let id = self.signatures.push(signature);
+        let canonical = *self.canonical_signatures.entry(key).or_insert(id);
+        self.signature_names.push(SignatureName { name, canonical })
+    }
+
+    /// Whether two signatures have the same types and directions.
+    pub fn same_signature(&self, a: SignatureId, b: SignatureId) -> bool {
+        self.signature_names[a].canonical == self.signature_names[b].canonical
+    }
+
     /// The id of a type that the program already has.
     pub fn find(&self, kind: Type) -> Option<TypeId> {
         self.ids.get(&kind).copied()
@@ -230,17 +286,6 @@ impl Types {
 
     pub fn layout(&self, ty: TypeId) -> Layout {
         self.layouts[self.bare(ty)]
-    }
-
-    /// How an integer, character, time or enum is stored.
-    pub fn integer(&self, ty: TypeId) -> Option<Integer> {
-        match self.kind(ty) {
-            Type::Integer(integer) => Some(integer),
-            Type::Char => Some(Integer::U32),
-            Type::Time => Some(Integer::S64),
-            Type::Enum(id) => Some(self.enums[id].integer),
-            _ => None,
-        }
     }
 }
 

@@ -117,7 +117,7 @@ pub trait Visitor<'a> {
     fn walk_expression(&mut self, expression: &'a Expression) {
         use ExpressionKind::*;
         match &expression.kind {
-            Constant(_) | Bound(_) => {}
+            Error | Constant(_) | Bound(_) => {}
             Read(place) | MakeRef(place) | MakePtr(place) => self.place(place),
             Tuple(values) | Create(values) => {
                 values.iter().for_each(|(_, value)| self.expression(value))

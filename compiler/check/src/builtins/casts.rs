@@ -20,23 +20,26 @@ impl<'a> Checker<'a> {
         let ty = self.stored_type(to);
         let operand = self.operand(value, Some(ty.unwrap_or(TypeId::ERROR)));
         let (ty, operand) = (self.types.bare(ty?), operand?);
-        let from = operand.ty().map(|from| self.core(from));
+        let from = operand.ty().map(|from| self.types.peeled(from));
         let from_reference = from.and_then(|from| match self.types.kind(from) {
             Type::Ref(target) | Type::Weak(target) => Some(target),
             _ => None,
         });
-        let result = match (from_reference, self.referent(ty)) {
+        let result = match (from_reference, self.types.referent(ty)) {
             (Some(source), Some(target)) if self.narrows(source, target) => {
-                self.check_limits_kept(source, target, value.span)?;
+                self.check_access_kept(source, target, value.span)?;
                 let reference = self.value(operand)?;
                 Expression { span, ..reference.converted(Conversion::Narrow, ty) }
             }
-            _ if self.is_pointer(ty) && operand.ty().is_some_and(|from| self.is_pointer(from)) => {
-                let pointer = self.unfollowed(operand)?;
-                self.retyped(pointer, ty)
+            _ if self.types.is_pointer(ty)
+                && operand.ty().is_some_and(|from| self.types.is_pointer(from)) =>
+            {
+                let pointer = self.value_without_deref(operand)?;
+                self.types.retyped(pointer, ty)
             }
-            _ if self.is_number(ty)
-                && (operand.is_untyped_number() || from.is_some_and(|it| self.is_number(it))) =>
+            _ if self.types.is_number(ty)
+                && (operand.is_untyped_number()
+                    || from.is_some_and(|it| self.types.is_number(it))) =>
             {
                 self.cast_number(operand, ty, span)?
             }
@@ -59,12 +62,15 @@ impl<'a> Checker<'a> {
             meaning => {
                 let operand = self.as_operand(meaning, None, subject.span)?;
                 let value = self.value(operand)?;
-                if self.record_target(value.ty).is_some() || self.is_any_reference(value.ty) {
+                if self.types.record_target(value.ty).is_some()
+                    || self.types.is_any_reference(value.ty)
+                {
                     let ty = self.as_type(pattern, tested.span)?;
                     return self.test_type(value, ty, tested.span, span);
                 }
                 if !self.in_generic() {
-                    let message = format!("the type of this is always `{}`", self.show(value.ty));
+                    let message =
+                        format!("the type of this is always `{}`", self.types.show(value.ty));
                     let help =
                         "`IsType` asks about a record reference, a `Ref TAny` or a type parameter";
                     return self.fail(Code::InvalidOperand, subject.span, message, help);
@@ -75,7 +81,7 @@ impl<'a> Checker<'a> {
         let kind = self.types.kind(known);
         let matches = match (pattern, kind) {
             (Meaning::Generic(generic, _), Type::Tuple(id) | Type::Record(id)) => {
-                self.shapes.aggregates[id].definition == Some(generic)
+                self.declarations.aggregates[id].definition == Some(generic)
             }
             (Meaning::Generic(..), _) => false,
             (Meaning::Builtin(Builtin::Constructor(Constructor::Array)), _) => {
@@ -83,11 +89,13 @@ impl<'a> Checker<'a> {
             }
             (pattern, _) => {
                 let ty = self.as_type(pattern, tested.span)?;
-                let record =
-                    self.record_target(known).map_or(kind, |(record, _)| self.types.kind(record));
+                let record = self
+                    .types
+                    .record_target(known)
+                    .map_or(kind, |(record, _)| self.types.kind(record));
                 match (record, self.types.kind(ty)) {
                     (Type::Record(record), Type::Record(base)) => self.extends(record, base),
-                    _ => self.same_bare_type(known, ty),
+                    _ => self.types.same_bare_type(known, ty),
                 }
             }
         };
@@ -103,13 +111,13 @@ impl<'a> Checker<'a> {
         let ty = self.type_of(written)?;
         let answer = match (query, self.types.integer(ty)) {
             (TypeQuery::IsInteger, integer) => integer.is_some(),
-            (TypeQuery::IsFloat, _) => self.is_float(ty),
+            (TypeQuery::IsFloat, _) => self.types.is_float(ty),
             (TypeQuery::IsSigned, integer) => integer.is_some_and(|integer| integer.signed),
             (TypeQuery::HasDefault, _) => self.has_default(ty),
             (TypeQuery::Lowest, Some(integer)) => return Ok(Operand::exact(integer.min(), span)),
             (TypeQuery::Highest, Some(integer)) => return Ok(Operand::exact(integer.max(), span)),
             (_, None) => {
-                let message = format!("expected an integer, found `{}`", self.show(ty));
+                let message = format!("expected an integer, found `{}`", self.types.show(ty));
                 return self.fail(Code::TypeMismatch, span, message, "use an integer type");
             }
         };
@@ -129,12 +137,12 @@ impl<'a> Checker<'a> {
     }
 
     fn cast_number(&mut self, operand: Operand<'a>, to: TypeId, span: Span) -> Checked<Expression> {
-        let checking = operand.checking(self.frame.checking);
+        let checking = operand.checking(self.body.checking);
         let number = self.number(operand)?;
         self.with_checking(checking, |this| match number.kind {
             OperandKind::Integer(value) => this.fit_integer(value, to, number.span),
             _ => {
-                let value = this.unfollowed(number)?;
+                let value = this.value_without_deref(number)?;
                 match value.kind {
                     _ if value.ty == to => Ok(value),
                     ExpressionKind::Constant(_) => this.convert_number(value, to),
@@ -154,8 +162,10 @@ impl<'a> Checker<'a> {
         span: Span,
     ) -> Checked<Expression> {
         // What is given a record reference refers to the record.
-        let ty = self.types.bare(self.record_target(ty).map_or(ty, |(record, _)| record));
-        if self.is_any_reference(reference.ty) || matches!(self.types.kind(ty), Type::Record(_)) {
+        let ty = self.types.bare(self.types.record_target(ty).map_or(ty, |(record, _)| record));
+        if self.types.is_any_reference(reference.ty)
+            || matches!(self.types.kind(ty), Type::Record(_))
+        {
             return Ok(Expression::new(
                 ExpressionKind::IsType(Box::new(reference), ty),
                 TypeId::BOOL,
@@ -165,7 +175,7 @@ impl<'a> Checker<'a> {
         if self.in_generic() {
             return Ok(Expression::boolean(false, span));
         }
-        let message = format!("a record is never a `{}`", self.show(ty));
+        let message = format!("a record is never a `{}`", self.types.show(ty));
         self.fail(Code::InvalidOperand, written, message, "name a record that extends this one")
     }
 }

@@ -2,7 +2,7 @@
 
 use klc_diagnostics::Span;
 
-use super::Function;
+use super::BuiltinFunction;
 use crate::checker::{Checked, Checker, Reported};
 use crate::expressions::{Hint, Operand, OperandKind};
 use klc_typed::*;
@@ -10,7 +10,7 @@ use klc_typed::*;
 impl<'a> Checker<'a> {
     pub(super) fn of_operands(
         &mut self,
-        function: Function,
+        function: BuiltinFunction,
         operands: Vec<Operand<'a>>,
         hint: Hint,
         span: Span,
@@ -36,40 +36,44 @@ impl<'a> Checker<'a> {
 
     fn of_one(
         &mut self,
-        function: Function,
+        function: BuiltinFunction,
         x: Operand<'a>,
         hint: Hint,
         span: Span,
     ) -> Checked<Operand<'a>> {
         match function {
-            Function::InvertSign => self.inverted_sign(x, span),
-            Function::ForceSign(wrong) => self.forced_sign(wrong, x, span),
-            Function::WithZero(comparison) => self.with_zero(comparison, x).map(Operand::from),
-            Function::IsNull(wanted) => Ok(self.is_null(x)?.equals(wanted).into()),
-            Function::BitInvert => self.bit_invert(x, hint, span),
-            Function::OfFloat(operation) => self.float_function(operation, x, span),
-            Function::FractionalPart => {
+            BuiltinFunction::InvertSign => self.inverted_sign(x, span),
+            BuiltinFunction::ForceSign(wrong) => self.forced_sign(wrong, x, span),
+            BuiltinFunction::WithZero(comparison) => {
+                self.with_zero(comparison, x).map(Operand::from)
+            }
+            BuiltinFunction::IsNull(polarity) => Ok(polarity.apply(self.is_null(x)?).into()),
+            BuiltinFunction::BitInvert => self.bit_invert(x, hint, span),
+            BuiltinFunction::OfFloat(operation) => self.float_function(operation, x, span),
+            BuiltinFunction::FractionalPart => {
                 let x = self.as_float(x)?;
                 self.formula([x], |this, [x]| {
                     let whole = this.float_function(Unary::Truncate, x.clone(), span)?;
                     this.arithmetic(Binary::Subtract, x, whole, span)
                 })
             }
-            Function::IsEmpty(wanted) => Ok(self.is_empty(x, span)?.equals(wanted).into()),
-            Function::TargetOf(levels) => self.explicit_target(x, levels),
-            Function::GetTarget => {
-                let target = self.explicit_target(x, 1)?;
-                self.unfollowed(target).map(Operand::from)
+            BuiltinFunction::IsEmpty(polarity) => {
+                Ok(polarity.apply(self.is_empty(x, span)?).into())
             }
-            Function::Hash => {
+            BuiltinFunction::TargetOf(levels) => self.explicit_target(x, levels),
+            BuiltinFunction::GetTarget => {
+                let target = self.explicit_target(x, 1)?;
+                self.value_without_deref(target).map(Operand::from)
+            }
+            BuiltinFunction::Hash => {
                 let value = self.printable(x, false)?;
                 Ok(Expression::new(ExpressionKind::Hash(Box::new(value)), TypeId::U64, span).into())
             }
-            _ if x
-                .ty()
-                .is_some_and(|ty| matches!(self.types.kind(self.core(ty)), Type::Array(..))) =>
+            _ if x.ty().is_some_and(|ty| {
+                matches!(self.types.kind(self.types.peeled(ty)), Type::Array(..))
+            }) =>
             {
-                self.solid(x).map(Operand::from)
+                self.non_null_value(x).map(Operand::from)
             }
             _ => self.call_library("MRange.ToArray", [x], span),
         }
@@ -77,17 +81,17 @@ impl<'a> Checker<'a> {
 
     fn of_two(
         &mut self,
-        function: Function,
+        function: BuiltinFunction,
         operands: [Operand<'a>; 2],
         span: Span,
     ) -> Checked<Operand<'a>> {
         let numbers = self.numbers(operands, Self::number)?;
         match function {
-            Function::Reversed(operation) => {
+            BuiltinFunction::Reversed(operation) => {
                 let numbers = self.alike(numbers, span)?;
                 self.formula(numbers, |this, [a, b]| this.arithmetic(operation, b, a, span))
             }
-            Function::Distance => {
+            BuiltinFunction::Distance => {
                 let numbers = self.alike(numbers, span)?;
                 self.formula(numbers, |this, [a, b]| {
                     let high = this.arithmetic(Binary::Max, a.clone(), b.clone(), span)?;
@@ -95,7 +99,7 @@ impl<'a> Checker<'a> {
                     this.arithmetic(Binary::Subtract, high, low, span)
                 })
             }
-            Function::Logarithm => self.logarithm(numbers, span),
+            BuiltinFunction::Logarithm => self.logarithm(numbers, span),
             _ => {
                 let [a, b] = numbers;
                 self.arithmetic(Binary::GreatestCommonDivisor, a, b, span)
@@ -105,13 +109,13 @@ impl<'a> Checker<'a> {
 
     fn of_three(
         &mut self,
-        function: Function,
+        function: BuiltinFunction,
         operands: [Operand<'a>; 3],
         span: Span,
     ) -> Checked<Operand<'a>> {
         match function {
-            Function::Three(operation) => self.ternary(operation, operands, span),
-            Function::AddProduct => {
+            BuiltinFunction::Three(operation) => self.ternary(operation, operands, span),
+            BuiltinFunction::AddProduct => {
                 let numbers = self.numbers(operands, Self::number)?;
                 let [n, a, b] = self.alike(numbers, span)?;
                 let product = self.arithmetic(Binary::Multiply, a, b, span)?;
@@ -127,7 +131,7 @@ impl<'a> Checker<'a> {
 
     fn inverted_sign(&mut self, x: Operand<'a>, span: Span) -> Checked<Operand<'a>> {
         let x = self.number(x)?;
-        match self.is_float_operand(&x) {
+        match x.is_float(&self.types) {
             true => self.float_function(Unary::Negate, x, span),
             false => self.arithmetic(Binary::Subtract, Operand::exact(0, span), x, span),
         }
@@ -140,7 +144,7 @@ impl<'a> Checker<'a> {
         span: Span,
     ) -> Checked<Operand<'a>> {
         let x = self.number(x)?;
-        if self.is_float_operand(&x) {
+        if x.is_float(&self.types) {
             let size = self.float_function(Unary::Absolute, x, span)?;
             return if wrong == Comparison::Less {
                 Ok(size)
@@ -158,7 +162,7 @@ impl<'a> Checker<'a> {
 
     /// A quotient of logarithms can miss a whole answer by a digit, so that one is tried first.
     fn logarithm(&mut self, numbers: [Operand<'a>; 2], span: Span) -> Checked<Operand<'a>> {
-        let numbers = match numbers.iter().any(|number| self.is_float_operand(number)) {
+        let numbers = match numbers.iter().any(|number| number.is_float(&self.types)) {
             true => self.alike(numbers, span)?,
             false => self.numbers(numbers, Self::as_float)?,
         };
@@ -181,7 +185,7 @@ impl<'a> Checker<'a> {
             OperandKind::Integer(value) => {
                 Ok(Operand::new(OperandKind::Float(value as f64), x.span))
             }
-            _ if self.is_float_operand(&x) => Ok(x),
+            _ if x.is_float(&self.types) => Ok(x),
             _ => self.convert(x, TypeId::F64).map(Operand::from),
         }
     }
@@ -190,7 +194,9 @@ impl<'a> Checker<'a> {
     fn explicit_target(&mut self, mut x: Operand<'a>, levels: u8) -> Checked<Operand<'a>> {
         for _ in 0..levels {
             x = match x.ty() {
-                Some(ty) if self.record_target(ty).is_some() => self.solid(x)?.into(),
+                Some(ty) if self.types.record_target(ty).is_some() => {
+                    self.non_null_value(x)?.into()
+                }
                 _ => {
                     let target = self.target_of(x)?;
                     if let Type::Any | Type::Command(_) = self.types.kind(target.ty) {

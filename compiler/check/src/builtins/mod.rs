@@ -13,7 +13,7 @@ use klc_diagnostics::{Code, Span};
 use klc_syntax::ast::{self, Operator};
 
 use crate::checker::{Checked, Checker, all, every};
-use crate::expressions::{Bindings, Hint, Infix, Operand, OperandKind};
+use crate::expressions::{Bindings, Connective, Hint, Infix, Operand, OperandKind, Polarity};
 use crate::types::Constructor;
 use klc_typed::*;
 
@@ -28,10 +28,10 @@ pub enum Builtin {
     UnsupportedFloat,
     Constructor(Constructor),
     Encoding(Encoding),
-    /// For `Load` and `Store`: whether it says big-endian, little-endian, or neither.
-    ByteOrder(Option<bool>),
-    Function(&'static Row<Function>),
-    Command(&'static Row<Command>),
+    /// For `Load` and `Store`. `Aligned` and `Unaligned` name none.
+    ByteOrder(Option<ByteOrder>),
+    Function(&'static Row<BuiltinFunction>),
+    Command(&'static Row<BuiltinCommand>),
 }
 
 pub struct Row<T> {
@@ -44,14 +44,27 @@ pub struct Row<T> {
     pub does: T,
 }
 
-/// A `bool` here is false for the function's opposite.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum ByteOrder {
+    Big,
+    Little,
+}
+
+/// Which way a named translation is used.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Way {
+    Forwards,
+    Backwards,
+}
+
 #[derive(Clone, Copy)]
-pub enum Function {
+pub enum BuiltinFunction {
     Infix(Operator),
-    Negated(Operator),
+    Negated(Connective),
     Xor,
-    If(bool),
-    Bool(bool),
+    If(Polarity),
+    True,
+    False,
     Null,
     AddProduct,
     Three(Ternary),
@@ -63,13 +76,13 @@ pub enum Function {
     Clamp,
     CommonDivisor,
     WithZero(Comparison),
-    IsNull(bool),
+    IsNull(Polarity),
     BitInvert,
     OfFloat(Unary),
     FractionalPart,
     Logarithm,
     With(Checking),
-    IsEmpty(bool),
+    IsEmpty(Polarity),
     Size(Measure),
     Count(Measure),
     /// Follows so many references.
@@ -101,7 +114,7 @@ pub enum PointerFunction {
     Move(Binary),
     /// By targets.
     Step(Binary),
-    IsNull(bool),
+    IsNull(Polarity),
     ToInteger,
     FromInteger,
     Data,
@@ -119,7 +132,7 @@ pub enum TypeQuery {
 }
 
 #[derive(Clone, Copy)]
-pub enum Command {
+pub enum BuiltinCommand {
     Set,
     Step(Operator),
     Create,
@@ -134,22 +147,21 @@ pub enum Command {
     Invoke,
     ContinueError,
     CancelError,
-    /// Whether it goes backwards.
-    Translate(bool),
+    Translate(Way),
     MakePointer,
     SetPointer,
     MovePointer(PointerFunction),
     Load,
     Store,
-    /// Whether a line break follows.
-    Print(Stream, bool),
+    Print(Stream),
+    PrintLine(Stream),
     /// A generic of the library does not take these types.
     Refuse,
 }
 
 #[derive(Clone, Copy)]
 pub enum Jump {
-    If(bool),
+    If(Polarity),
     Zero(Comparison),
     Decrement,
 }
@@ -168,7 +180,7 @@ pub fn names() -> impl Iterator<Item = (&'static str, Builtin)> {
     rows.flat_map(|(names, builtin)| names.split(' ').map(move |name| (name, builtin)))
 }
 
-pub fn commands() -> impl Iterator<Item = (&'static str, &'static Row<Command>)> {
+pub fn commands() -> impl Iterator<Item = (&'static str, &'static Row<BuiltinCommand>)> {
     table::COMMANDS.iter().flat_map(|row| row.names.split(' ').map(move |name| (name, row)))
 }
 
@@ -183,54 +195,55 @@ pub fn member_names(module: &str) -> impl Iterator<Item = &'static str> {
 impl<'a> Checker<'a> {
     pub fn builtin_function(
         &mut self,
-        row: &Row<Function>,
+        row: &Row<BuiltinFunction>,
         arguments: &'a [ast::Argument],
         hint: Hint,
         name: Span,
         span: Span,
     ) -> Checked<Operand<'a>> {
         self.check_count(row, arguments, name, true)?;
-        if !matches!(row.does, Function::Invoke) {
+        if !matches!(row.does, BuiltinFunction::Invoke) {
             self.positional(arguments)?;
         }
         let written = |at: usize| &arguments[at].value;
         let value = match row.does {
-            Function::Bool(value) => Expression::boolean(value, span),
-            Function::Null => return Ok(Operand::new(OperandKind::Null, span)),
-            Function::Infix(operator) => return self.many(operator.into(), arguments, hint, span),
-            Function::Negated(operator) => {
-                self.joined(operator == Operator::Or, arguments)?.equals(false)
+            BuiltinFunction::True => Expression::boolean(true, span),
+            BuiltinFunction::False => Expression::boolean(false, span),
+            BuiltinFunction::Null => return Ok(Operand::new(OperandKind::Null, span)),
+            BuiltinFunction::Infix(operator) => {
+                return self.many(operator.into(), arguments, hint, span);
             }
-            Function::Xor => self.exclusive_or(arguments, span)?,
-            Function::If(wanted) => {
-                return self.conditional(wanted, [0, 1, 2].map(written), hint, span);
+            BuiltinFunction::Negated(connective) => self.joined(connective, arguments)?.negated(),
+            BuiltinFunction::Xor => self.exclusive_or(arguments, span)?,
+            BuiltinFunction::If(polarity) => {
+                return self.conditional(polarity, [0, 1, 2].map(written), hint, span);
             }
-            Function::With(checking) => {
+            BuiltinFunction::With(checking) => {
                 let inner = self.with_checking(checking, |this| this.operand(written(0), hint))?;
                 return Ok(Operand { wraps: checking == Checking::Wrapping, ..inner });
             }
-            Function::MakeRef => return self.make_reference(written(0), hint),
-            Function::Create => {
+            BuiltinFunction::MakeRef => return self.make_reference(written(0), hint),
+            BuiltinFunction::Create => {
                 let record = self.type_of(written(0))?;
                 self.create(record, arguments.get(1).map(|list| &list.value), span)?
             }
-            Function::Invoke => self.invoke(arguments, true, span)?,
-            Function::Cast => return self.cast(written(0), written(1), span),
-            Function::IsType => self.is_type(written(0), written(1), span)?,
-            Function::Concat => self.concat(arguments.iter().map(|it| &it.value), span)?,
-            Function::Subst => self.substitute(written(0), span)?,
-            Function::Size(measure) => return self.size(measure, true, written(0), span),
-            Function::Count(measure) => return self.size(measure, false, written(0), span),
-            Function::OfType(query) => return self.type_query(query, written(0), span),
-            Function::HasAttribute => return self.has_attribute(arguments, span),
-            Function::AttributeOf => return self.attribute_of([0, 1, 2].map(written), span),
-            Function::Pointer(function) => {
+            BuiltinFunction::Invoke => self.invoke(arguments, true, span)?,
+            BuiltinFunction::Cast => return self.cast(written(0), written(1), span),
+            BuiltinFunction::IsType => self.is_type(written(0), written(1), span)?,
+            BuiltinFunction::Concat => self.concat(arguments.iter().map(|it| &it.value), span)?,
+            BuiltinFunction::Subst => self.substitute(written(0), span)?,
+            BuiltinFunction::Size(measure) => return self.size(measure, true, written(0), span),
+            BuiltinFunction::Count(measure) => return self.size(measure, false, written(0), span),
+            BuiltinFunction::OfType(query) => return self.type_query(query, written(0), span),
+            BuiltinFunction::HasAttribute => return self.has_attribute(arguments, span),
+            BuiltinFunction::AttributeOf => return self.attribute_of([0, 1, 2].map(written), span),
+            BuiltinFunction::Pointer(function) => {
                 return self.pointer_function(function, arguments, hint, name, span);
             }
-            Function::ComparePointers(comparison) => {
+            BuiltinFunction::ComparePointers(comparison) => {
                 return self.many(Infix::ComparePointers(comparison), arguments, None, span);
             }
-            Function::Library(path) => {
+            BuiltinFunction::Library(path) => {
                 let operands = every(arguments.iter().map(|it| self.operand(&it.value, None)))?;
                 return self.call_library(path, operands, span);
             }
@@ -283,8 +296,8 @@ impl<'a> Checker<'a> {
         hint: Hint,
         span: Span,
     ) -> Checked<Operand<'a>> {
-        if let Infix::Logic(decider, _) = infix {
-            return self.joined(decider, arguments).map(Operand::from);
+        if let Infix::Logic(connective, _) = infix {
+            return self.joined(connective, arguments).map(Operand::from);
         }
         let is_arithmetic = matches!(infix, Infix::Arithmetic(_) | Infix::BitClear);
         let hint = self.enum_hint(hint).filter(|_| is_arithmetic);
@@ -305,7 +318,7 @@ impl<'a> Checker<'a> {
                     self.compared(operand, comparison == Comparison::Equal)?
                 }
                 (Infix::Same(_), OperandKind::Place(place), _)
-                    if self.has_own_identity(place.ty) =>
+                    if !self.types.is_address(place.ty) =>
                 {
                     Operand { kind: OperandKind::Reference(place.clone()), ..operand }
                 }
@@ -316,20 +329,19 @@ impl<'a> Checker<'a> {
         let mut holds = Expression::boolean(true, span);
         for pair in shared.windows(2) {
             let next = self.infix(infix, [pair[0].clone(), pair[1].clone()], span)?;
-            holds = holds.and(self.unfollowed(next)?);
+            holds = holds.and(self.value_without_deref(next)?);
         }
         Ok(bindings.around(holds).into())
     }
 
-    fn has_own_identity(&self, ty: TypeId) -> bool {
-        !matches!(self.types.kind(self.unnullable(ty)), Type::Ref(_) | Type::Weak(_) | Type::Ptr(_))
-    }
-
-    /// `Or` of the operands if the decider is true, else `And`.
-    fn joined(&mut self, decider: bool, arguments: &'a [ast::Argument]) -> Checked<Expression> {
+    fn joined(
+        &mut self,
+        connective: Connective,
+        arguments: &'a [ast::Argument],
+    ) -> Checked<Expression> {
         let mut so_far = self.condition(&arguments[0].value);
         for argument in &arguments[1..] {
-            so_far = self.logic(decider, so_far, &argument.value);
+            so_far = self.logic(connective, so_far, &argument.value);
         }
         so_far
     }

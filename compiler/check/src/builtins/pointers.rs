@@ -9,45 +9,29 @@ use crate::expressions::{Hint, Operand, OperandKind};
 use klc_typed::*;
 
 impl<'a> Checker<'a> {
-    pub fn is_pointer(&self, ty: TypeId) -> bool {
-        matches!(self.types.kind(ty), Type::Ptr(_))
-    }
-
-    /// Whether a `from` is usable as the pointer type `to`. `Ptr TAny` goes both ways.
-    pub fn pointer_converts(&self, from: TypeId, to: TypeId) -> bool {
-        let (Type::Ptr(source), Type::Ptr(target)) = (self.types.kind(from), self.types.kind(to))
-        else {
-            return false;
-        };
-        let is_any = |ty| self.types.kind(ty) == Type::Any;
-        self.keeps_limits(source, target)
-            && (is_any(source) || is_any(target) || self.same_bare_type(source, target))
-    }
-
     /// Converts to the pointer type `to`.
     pub fn pointer_to(&mut self, mut operand: Operand<'a>, to: TypeId) -> Checked<Expression> {
-        let found = self.describe(&operand);
+        let found = operand.describe(&self.types);
         while let Some(ty) = operand.ty() {
-            if self.pointer_converts(ty, to) {
-                let pointer = self.unfollowed(operand)?;
-                return Ok(self.retyped(pointer, to));
+            if self.types.pointer_converts(ty, to) {
+                let pointer = self.value_without_deref(operand)?;
+                return Ok(self.types.retyped(pointer, to));
             }
-            if self.transparent_target(ty).is_none() {
+            if self.types.transparent_target(ty).is_none() {
                 break;
             }
             operand = self.target_of(operand)?.into();
         }
-        let message = format!("expected `{}`, found {found}", self.show(to));
+        let message = format!("expected `{}`, found {found}", self.types.show(to));
         let help = "`MakePtr[place]` makes a pointer, and `Cast[p, Ptr type]` changes its type";
         self.fail(Code::TypeMismatch, operand.span, message, help)
     }
 
     /// Follows local references as far as a pointer.
     pub fn pointer_operand(&mut self, mut operand: Operand<'a>) -> Checked<Operand<'a>> {
-        while operand
-            .ty()
-            .is_some_and(|ty| !self.is_pointer(ty) && self.transparent_target(ty).is_some())
-        {
+        while operand.ty().is_some_and(|ty| {
+            !self.types.is_pointer(ty) && self.types.transparent_target(ty).is_some()
+        }) {
             operand = self.target_of(operand)?.into();
         }
         if let OperandKind::Choice(choice) = operand.kind {
@@ -57,17 +41,17 @@ impl<'a> Checker<'a> {
             let [yes, no] = all([yes, no].map(|branch| self.convert(branch, ty)))?;
             return Ok(condition.select(yes, no).into());
         }
-        if operand.ty().is_some_and(|ty| self.is_pointer(ty)) {
+        if operand.ty().is_some_and(|ty| self.types.is_pointer(ty)) {
             return Ok(operand);
         }
-        let message = format!("expected a pointer, found {}", self.describe(&operand));
+        let message = format!("expected a pointer, found {}", operand.describe(&self.types));
         self.fail(Code::InvalidOperand, operand.span, message, "`MakePtr[place]` makes one")
     }
 
     pub fn pointer_value(&mut self, written: &'a ast::Expression) -> Checked<Expression> {
         let operand = self.operand(written, None)?;
         let pointer = self.pointer_operand(operand)?;
-        self.unfollowed(pointer)
+        self.value_without_deref(pointer)
     }
 
     pub(super) fn pointer_function(
@@ -91,21 +75,21 @@ impl<'a> Checker<'a> {
                 let bytes = self.pointer_distance(function, pointer.ty, second, span)?;
                 moved(function, pointer, bytes)
             }
-            PointerFunction::IsNull(wanted) => {
-                self.pointer_value(first)?.null_test().equals(wanted)
+            PointerFunction::IsNull(polarity) => {
+                polarity.apply(self.pointer_value(first)?.null_test())
             }
             PointerFunction::ToInteger => address(self.pointer_value(first)?),
             PointerFunction::FromInteger => {
                 let any = self.types.intern(Type::Ptr(TypeId::ANY));
                 let ty = second.map_or(Ok(any), |written| self.type_of(written));
                 let (number, ty) = (self.expression(first, TypeId::U64), self.types.bare(ty?));
-                if !self.is_pointer(ty) {
-                    let message = format!("`{}` is not a pointer type", self.show(ty));
+                if !self.types.is_pointer(ty) {
+                    let message = format!("`{}` is not a pointer type", self.types.show(ty));
                     return self.fail(
                         Code::InvalidType,
                         span,
                         message,
-                        format!("write `Ptr {}`", self.show(ty)),
+                        format!("write `Ptr {}`", self.types.show(ty)),
                     );
                 }
                 number?.converted(Conversion::Number(Checking::Wrapping), ty)
@@ -129,10 +113,10 @@ impl<'a> Checker<'a> {
             expected.is_some_and(|ty| matches!(self.types.kind(ty), Type::Record(_)));
         let mut operand = self.operand(written, None)?;
         while let Some(ty) =
-            operand.ty().filter(|&ty| !expected.is_some_and(|it| self.same_bare_type(ty, it)))
+            operand.ty().filter(|&ty| !expected.is_some_and(|it| self.types.same_bare_type(ty, it)))
         {
-            if self.local_target(ty).is_none()
-                && !(wants_record && self.record_target(ty).is_some())
+            if self.types.local_target(ty).is_none()
+                && !(wants_record && self.types.record_target(ty).is_some())
             {
                 break;
             }
@@ -184,7 +168,10 @@ impl<'a> Checker<'a> {
         self.require_unsafe(span, "a comparison of pointers")?;
         let addresses = all(operands.map(|operand| match operand.kind {
             OperandKind::Null => Ok(Expression::integer(0, TypeId::U64, span)),
-            _ => self.pointer_operand(operand).and_then(|it| self.unfollowed(it)).map(address),
+            _ => self
+                .pointer_operand(operand)
+                .and_then(|it| self.value_without_deref(it))
+                .map(address),
         }))?;
         Ok(Expression::new(
             ExpressionKind::Compare(comparison, Box::new(addresses)),
@@ -207,7 +194,7 @@ impl<'a> Checker<'a> {
             Type::Text(..) => TypeId::U8,
             _ => {
                 let message =
-                    format!("expected a text or an array, found `{}`", self.show(place.ty));
+                    format!("expected a text or an array, found `{}`", self.types.show(place.ty));
                 return self.fail(
                     Code::InvalidOperand,
                     written.span,
@@ -216,7 +203,7 @@ impl<'a> Checker<'a> {
                 );
             }
         };
-        let (ty, held) = (self.types.intern(Type::Ptr(item)), self.value_type(place.ty));
+        let (ty, held) = (self.types.intern(Type::Ptr(item)), self.types.value_type(place.ty));
         let value = Expression::new(ExpressionKind::Read(Box::new(place)), held, written.span);
         Ok(Expression::new(ExpressionKind::Measure(Measure::Data, Box::new(value)), ty, span))
     }

@@ -31,16 +31,18 @@ impl<'a> Checker<'a> {
             _ => {}
         }
         let is_sure = |this: &Self, ty| {
-            this.transparent_target(ty).is_some()
+            this.types.transparent_target(ty).is_some()
                 && !matches!(this.types.kind(ty), Type::Nullable(_))
         };
         while operand.ty().is_some_and(|ty| is_sure(self, ty)) {
             operand = self.target_of(operand)?.into();
         }
-        let core = operand.ty().map(|ty| self.core(ty));
-        if core.is_some_and(|ty| self.is_any_reference(ty) || self.is_pointer(ty)) {
-            let message =
-                format!("the target of {} has no known type to read", self.describe(&operand));
+        let core = operand.ty().map(|ty| self.types.peeled(ty));
+        if core.is_some_and(|ty| self.types.is_any_reference(ty) || self.types.is_pointer(ty)) {
+            let message = format!(
+                "the target of {} has no known type to read",
+                operand.describe(&self.types)
+            );
             return self.fail(
                 Code::InvalidOperand,
                 span,
@@ -48,16 +50,16 @@ impl<'a> Checker<'a> {
                 "read it through `Cast[any, Ref type]`",
             );
         }
-        match operand.ty().and_then(|ty| self.local_target(ty)) {
+        match operand.ty().and_then(|ty| self.types.local_target(ty)) {
             Some(target)
                 if shows_null
-                    && self.is_readable(target)
-                    && self.transparent_target(target).is_none() =>
+                    && self.types.is_readable(target)
+                    && self.types.transparent_target(target).is_none() =>
             {
-                self.unfollowed(operand)
+                self.value_without_deref(operand)
             }
             _ if !shows_null => self.value(operand),
-            _ => self.compared(operand, true).and_then(|value| self.unfollowed(value)),
+            _ => self.compared(operand, true).and_then(|value| self.value_without_deref(value)),
         }
     }
 

@@ -30,7 +30,7 @@ impl<'a> Checker<'a> {
     ) -> Checked<Operand<'a>> {
         let (operands, ty) = (self.reflected(subject, name, false), self.stored_type(ty));
         let (operands, limits) = operands?;
-        let ty = self.part_of(limits, ty?);
+        let ty = self.types.part_of(limits, ty?);
         let reference = self.call_library_with("MReflect.AttributeOf", ty, operands, span)?;
         self.target_of(reference).map(Operand::from)
     }
@@ -47,13 +47,15 @@ impl<'a> Checker<'a> {
         let [operand, name] =
             all([operand, self.expression(name, TypeId::TEXT).map(Operand::from)])?;
         let ty = operand.ty().unwrap_or(TypeId::ERROR);
-        let own = match self.types.kind(self.unnullable(ty)) {
-            Type::Ref(target) | Type::Weak(target) if self.command_target(ty).is_none() => target,
+        let own = match self.types.kind(self.types.unnullable(ty)) {
+            Type::Ref(target) | Type::Weak(target) if self.types.command_target(ty).is_none() => {
+                target
+            }
             Type::Tuple(_) if matches!(operand.kind, OperandKind::Place(_)) => ty,
-            Type::Tuple(_) => self.read_only(ty),
+            Type::Tuple(_) => self.types.read_only(ty),
             _ if only_asks && self.in_generic() => ty,
             _ => {
-                let message = format!("{} has no attributes", self.describe(&operand));
+                let message = format!("{} has no attributes", operand.describe(&self.types));
                 return self.fail(
                     Code::InvalidOperand,
                     subject.span,
@@ -62,7 +64,7 @@ impl<'a> Checker<'a> {
                 );
             }
         };
-        let any = self.any_reference(false);
+        let any = self.types.any_reference(false);
         Ok(([self.convert_argument(operand, any)?.into(), name], own))
     }
 }

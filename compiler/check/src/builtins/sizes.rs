@@ -20,7 +20,7 @@ impl<'a> Checker<'a> {
     ) -> Checked<Operand<'a>> {
         let operand = match self.meaning(written, Wanted::Value(None))? {
             Meaning::Type(ty) => {
-                let size = match (of_bytes, measure, self.storage(ty)) {
+                let size = match (of_bytes, measure, self.types.storage(ty)) {
                     (true, Measure::Count, _) => Some(self.size_of(ty, written.span)?),
                     (_, _, Some(storage)) => fixed_count(measure, storage),
                     _ => None,
@@ -39,7 +39,11 @@ impl<'a> Checker<'a> {
         };
         let operand = self.contents(operand)?;
         let ty = operand.ty().unwrap_or(TypeId::ERROR);
-        match (self.types.kind(ty), of_bytes, self.collection_module(ty)) {
+        match (
+            self.types.kind(ty),
+            of_bytes,
+            self.types.library_tuple(ty).map(|(tuple, _)| tuple.module()),
+        ) {
             (Type::Text(..), true, _) | (Type::Array(..), false, _) => {
                 self.measured(measure, operand, span).map(Operand::from)
             }
@@ -58,7 +62,7 @@ impl<'a> Checker<'a> {
                     ),
                     (false, _) => ("an array", "only an array, a range or a map has a count"),
                 };
-                let message = format!("expected {wanted}, found {}", self.describe(&operand));
+                let message = format!("expected {wanted}, found {}", operand.describe(&self.types));
                 self.fail(Code::InvalidOperand, written.span, message, help)
             }
         }
@@ -67,16 +71,17 @@ impl<'a> Checker<'a> {
     pub(super) fn is_empty(&mut self, operand: Operand<'a>, span: Span) -> Checked<Expression> {
         let operand = self.contents(operand)?;
         let ty = operand.ty().unwrap_or(TypeId::ERROR);
-        let count = if self.is_range(ty) {
+        let count = if self.types.is_range(ty) {
             return self
                 .call_library("MRange.IsEmpty", [operand], span)
-                .and_then(|it| self.unfollowed(it));
-        } else if let Some(module) = self.collection_module(ty) {
+                .and_then(|it| self.value_without_deref(it));
+        } else if let Some(module) = self.types.library_tuple(ty).map(|(tuple, _)| tuple.module()) {
             self.call_library(&format!("{module}.GetCount"), [operand], span)?
-        } else if self.storage(ty).is_some() {
+        } else if self.types.storage(ty).is_some() {
             self.measured(Measure::Count, operand, span)?.into()
         } else {
-            let message = format!("expected a text or an array, found {}", self.describe(&operand));
+            let message =
+                format!("expected a text or an array, found {}", operand.describe(&self.types));
             return self.fail(
                 Code::InvalidOperand,
                 operand.span,
@@ -87,29 +92,20 @@ impl<'a> Checker<'a> {
         self.with_zero(Comparison::Equal, count)
     }
 
-    /// The module that counts the items of a range or a map.
-    fn collection_module(&self, ty: TypeId) -> Option<&'static str> {
-        let tuples = [("TRange", "MRange"), ("TMap", "MMap")];
-        tuples
-            .into_iter()
-            .find(|(tuple, _)| self.library_tuple(ty, tuple).is_some())
-            .map(|(_, module)| module)
-    }
-
     fn measured(
         &mut self,
         measure: Measure,
         operand: Operand<'a>,
         span: Span,
     ) -> Checked<Expression> {
-        let storage = operand.ty().and_then(|ty| self.storage(ty)).unwrap_or(Storage::Plain);
+        let storage = operand.ty().and_then(|ty| self.types.storage(ty)).unwrap_or(Storage::Plain);
         let is_variable = match &operand.kind {
             OperandKind::Place(place) => {
                 matches!(place.kind, PlaceKind::Local(_) | PlaceKind::Global(_))
             }
             _ => operand.is_constant(),
         };
-        let value = self.unfollowed(operand)?;
+        let value = self.value_without_deref(operand)?;
         let known =
             match (fixed_count(measure, storage).filter(|_| is_variable), value.as_constant()) {
                 (Some(count), _) => count as usize,

@@ -2,8 +2,12 @@
 
 use klc_syntax::ast::Operator;
 
-use super::{Builtin, Command, Function, Jump, PointerFunction, Row, TypeQuery};
-use crate::types::Constructor;
+use super::{
+    Builtin, BuiltinCommand, BuiltinFunction, ByteOrder, Jump, PointerFunction, Row, TypeQuery, Way,
+};
+use crate::expressions::Connective;
+use crate::expressions::Polarity::{Negative, Positive};
+use crate::types::{Constructor, Inline};
 use klc_typed::{Binary, Comparison, Direction, Encoding, Measure, Storage, Stream, Ternary};
 use klc_typed::{TypeId, Unary};
 
@@ -42,8 +46,8 @@ pub const TYPES: &[(&str, Builtin)] = {
         ("UTF8", Builtin::Encoding(Encoding::Utf8)),
         ("UTF16BE", Builtin::Encoding(Encoding::Utf16Big)),
         ("UTF16LE UTF16HE", Builtin::Encoding(Encoding::Utf16Little)),
-        ("BigEndian BE", Builtin::ByteOrder(Some(true))),
-        ("LittleEndian LE", Builtin::ByteOrder(Some(false))),
+        ("BigEndian BE", Builtin::ByteOrder(Some(ByteOrder::Big))),
+        ("LittleEndian LE", Builtin::ByteOrder(Some(ByteOrder::Little))),
         ("Aligned Unaligned", Builtin::ByteOrder(None)),
         ("Ref", Makes(Constructor::Ref)),
         ("RefN", Makes(Constructor::RefN)),
@@ -53,16 +57,16 @@ pub const TYPES: &[(&str, Builtin)] = {
         ("Unnullable", Makes(Constructor::Unnullable)),
         ("ReadOnly", Makes(Constructor::ReadOnly)),
         ("ModifyOnly", Makes(Constructor::ModifyOnly)),
-        ("Signed", Makes(Constructor::Signed(true))),
-        ("Unsigned", Makes(Constructor::Signed(false))),
+        ("Signed", Makes(Constructor::Signed)),
+        ("Unsigned", Makes(Constructor::Unsigned)),
         ("Out", Makes(Constructor::Direction(Direction::Out))),
         ("InOut", Makes(Constructor::Direction(Direction::InOut))),
         ("TArray", Makes(Constructor::Array)),
-        ("TArrayCS", Makes(Constructor::InlineArray(true))),
-        ("TArrayPA", Makes(Constructor::InlineArray(false))),
+        ("TArrayCS", Makes(Constructor::InlineArray(Inline::ConstantSize))),
+        ("TArrayPA", Makes(Constructor::InlineArray(Inline::Preallocated))),
         ("TMatrixCS", Makes(Constructor::Matrix)),
-        ("ConstantSize", Makes(Constructor::Inline(true))),
-        ("Preallocated", Makes(Constructor::Inline(false))),
+        ("ConstantSize", Makes(Constructor::Inline(Inline::ConstantSize))),
+        ("Preallocated", Makes(Constructor::Inline(Inline::Preallocated))),
         ("UnchangingSize", Makes(Constructor::InRecord(Storage::UnchangingSize))),
         ("Appended Consolidated", Makes(Constructor::InRecord(Storage::Appended))),
         ("StepOf", Makes(Constructor::StepOf)),
@@ -79,16 +83,16 @@ const fn row<T>(
     Row { names, fewest, most, operands, does }
 }
 
-const fn infix(names: &'static str, most: usize, operator: Operator) -> Row<Function> {
-    row(names, 2, most, "a, b", Function::Infix(operator))
+const fn infix(names: &'static str, most: usize, operator: Operator) -> Row<BuiltinFunction> {
+    row(names, 2, most, "a, b", BuiltinFunction::Infix(operator))
 }
 
-const fn single(names: &'static str, does: Function) -> Row<Function> {
+const fn single(names: &'static str, does: BuiltinFunction) -> Row<BuiltinFunction> {
     row(names, 1, 1, "x", does)
 }
 
-pub const FUNCTIONS: &[Row<Function>] = {
-    use Function::*;
+pub const FUNCTIONS: &[Row<BuiltinFunction>] = {
+    use BuiltinFunction::*;
     &[
         infix("Add", MANY, Operator::Add),
         infix("Sub", MANY, Operator::Sub),
@@ -118,20 +122,20 @@ pub const FUNCTIONS: &[Row<Function>] = {
         infix("GreaterEqual GTE", MANY, Operator::GreaterEqual),
         single("EqualZero EQZ", WithZero(Comparison::Equal)),
         single("NotEqualZero NEQZ", WithZero(Comparison::NotEqual)),
-        single("EqualNull", IsNull(true)),
-        single("NotEqualNull", IsNull(false)),
+        single("EqualNull", IsNull(Positive)),
+        single("NotEqualNull", IsNull(Negative)),
         infix("Same", MANY, Operator::Same),
         infix("NotSame", 2, Operator::NotSame),
         infix("And", MANY, Operator::And),
         infix("Or", MANY, Operator::Or),
-        row("NotAnd Nand", 2, MANY, "a, b", Negated(Operator::And)),
-        row("NotOr Nor", 2, MANY, "a, b", Negated(Operator::Or)),
-        row("Not", 1, MANY, "condition", Negated(Operator::Or)),
+        row("NotAnd Nand", 2, MANY, "a, b", Negated(Connective::And)),
+        row("NotOr Nor", 2, MANY, "a, b", Negated(Connective::Or)),
+        row("Not", 1, MANY, "condition", Negated(Connective::Or)),
         row("Xor", 2, MANY, "a, b", Xor),
-        row("If", 3, 3, "condition, ifTrue, ifFalse", If(true)),
-        row("IfNot", 3, 3, "condition, ifFalse, ifTrue", If(false)),
-        row("True true", 0, 0, "", Bool(true)),
-        row("False false", 0, 0, "", Bool(false)),
+        row("If", 3, 3, "condition, ifTrue, ifFalse", If(Positive)),
+        row("IfNot", 3, 3, "condition, ifFalse, ifTrue", If(Negative)),
+        row("True true", 0, 0, "", True),
+        row("False false", 0, 0, "", False),
         row("Null null", 0, 0, "", Null),
         infix("BitOr BOr", MANY, Operator::BitOr),
         infix("BitXor BXor", MANY, Operator::BitXor),
@@ -155,8 +159,8 @@ pub const FUNCTIONS: &[Row<Function>] = {
         row("Logarithm Log", 2, 2, "n, base", Logarithm),
         single("Checked", With(klc_typed::Checking::Checked)),
         single("Unchecked", With(klc_typed::Checking::Wrapping)),
-        single("IsEmpty", IsEmpty(true)),
-        single("NotEmpty", IsEmpty(false)),
+        single("IsEmpty", IsEmpty(Positive)),
+        single("NotEmpty", IsEmpty(Negative)),
         single("GetSize", Size(Measure::Count)),
         single("GetMaxSize", Size(Measure::MaxCount)),
         single("GetCount", Count(Measure::Count)),
@@ -189,16 +193,16 @@ pub const FUNCTIONS: &[Row<Function>] = {
         row("GreaterPtr", 2, 2, "p, q", ComparePointers(Comparison::Greater)),
         row("LessEqualPtr", 2, 2, "p, q", ComparePointers(Comparison::LessEqual)),
         row("GreaterEqualPtr", 2, 2, "p, q", ComparePointers(Comparison::GreaterEqual)),
-        single("IsNullPtr", Pointer(PointerFunction::IsNull(true))),
-        single("NotNullPtr", Pointer(PointerFunction::IsNull(false))),
+        single("IsNullPtr", Pointer(PointerFunction::IsNull(Positive))),
+        single("NotNullPtr", Pointer(PointerFunction::IsNull(Negative))),
         single("PtrToUInt", Pointer(PointerFunction::ToInteger)),
         row("UIntToPtr", 1, 2, "n, type", Pointer(PointerFunction::FromInteger)),
         single("DataOf", Pointer(PointerFunction::Data)),
     ]
 };
 
-pub const COMMANDS: &[Row<Command>] = {
-    use Command::*;
+pub const COMMANDS: &[Row<BuiltinCommand>] = {
+    use BuiltinCommand::*;
     &[
         row("Set set", 2, 2, "place, value", Set),
         row("Increment incr", 1, 1, "place", Step(Operator::Add)),
@@ -210,8 +214,8 @@ pub const COMMANDS: &[Row<Command>] = {
         row("Break break", 0, 1, "loops", Break),
         row("Continue continue", 0, 1, "loops", Continue),
         row("Goto goto", 1, 1, "location", Goto),
-        row("GotoIf", 2, 2, "condition, location", GotoWhen(Jump::If(true))),
-        row("GotoIfNot", 2, 2, "condition, location", GotoWhen(Jump::If(false))),
+        row("GotoIf", 2, 2, "condition, location", GotoWhen(Jump::If(Positive))),
+        row("GotoIfNot", 2, 2, "condition, location", GotoWhen(Jump::If(Negative))),
         row("GotoIfEQZ", 2, 2, "number, location", GotoWhen(Jump::Zero(Comparison::Equal))),
         row("GotoIfNEQZ", 2, 2, "number, location", GotoWhen(Jump::Zero(Comparison::NotEqual))),
         row("GotoIfDecr", 2, 2, "variable, location", GotoWhen(Jump::Decrement)),
@@ -219,8 +223,20 @@ pub const COMMANDS: &[Row<Command>] = {
         row("Invoke ivk", 1, MANY, "reference, parameters", Invoke),
         row("ContinueError", 0, 0, "", ContinueError),
         row("CancelError", 0, 0, "", CancelError),
-        row("NamedTranslate ntranslate", 2, 3, "Name, source, destination", Translate(false)),
-        row("NamedTranslateRev ntranslaterev", 2, 3, "Name, source, destination", Translate(true)),
+        row(
+            "NamedTranslate ntranslate",
+            2,
+            3,
+            "Name, source, destination",
+            Translate(Way::Forwards),
+        ),
+        row(
+            "NamedTranslateRev ntranslaterev",
+            2,
+            3,
+            "Name, source, destination",
+            Translate(Way::Backwards),
+        ),
         row("MakePtr mkp", 2, 2, "p, place", MakePointer),
         row("SetPtr setp", 2, 2, "p, q", SetPointer),
         row("SetPtrNull setpnull", 1, 1, "p", SetPointer),
@@ -241,16 +257,16 @@ pub const COMMANDS: &[Row<Command>] = {
 
 /// Built-in names that live in a module of the library.
 pub const MEMBERS: &[(&str, &str, Builtin)] = {
-    const fn print(stream: Stream, line_break: bool) -> Row<Command> {
-        row("", 0, MANY, "values", Command::Print(stream, line_break))
+    const fn print(command: BuiltinCommand) -> Row<BuiltinCommand> {
+        row("", 0, MANY, "values", command)
     }
-    const fn query(query: TypeQuery) -> Row<Function> {
-        row("", 1, 1, "type", Function::OfType(query))
+    const fn query(query: TypeQuery) -> Row<BuiltinFunction> {
+        row("", 1, 1, "type", BuiltinFunction::OfType(query))
     }
     &[
-        ("MCLI", "Output", Builtin::Command(&print(Stream::Output, true))),
-        ("MCLI", "Write", Builtin::Command(&print(Stream::Output, false))),
-        ("MCLI", "OutputError", Builtin::Command(&print(Stream::Error, true))),
+        ("MCLI", "Output", Builtin::Command(&print(BuiltinCommand::PrintLine(Stream::Output)))),
+        ("MCLI", "Write", Builtin::Command(&print(BuiltinCommand::Print(Stream::Output)))),
+        ("MCLI", "OutputError", Builtin::Command(&print(BuiltinCommand::PrintLine(Stream::Error)))),
         ("MCore", "IsInteger", Builtin::Function(&query(TypeQuery::IsInteger))),
         ("MCore", "IsFloat", Builtin::Function(&query(TypeQuery::IsFloat))),
         ("MCore", "IsSigned", Builtin::Function(&query(TypeQuery::IsSigned))),
@@ -258,6 +274,10 @@ pub const MEMBERS: &[(&str, &str, Builtin)] = {
         ("MCore", "MinOf", Builtin::Function(&query(TypeQuery::Lowest))),
         ("MCore", "MaxOf", Builtin::Function(&query(TypeQuery::Highest))),
         ("MCore", "StepOf", Builtin::Constructor(Constructor::StepOf)),
-        ("MCore", "Refuse", Builtin::Command(&row("", 1, 1, "\"message\"", Command::Refuse))),
+        (
+            "MCore",
+            "Refuse",
+            Builtin::Command(&row("", 1, 1, "\"message\"", BuiltinCommand::Refuse)),
+        ),
     ]
 };

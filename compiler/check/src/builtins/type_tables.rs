@@ -75,10 +75,10 @@ impl Checker<'_> {
         let seen = self.seen_attributes(&types);
         for (id, generated) in pending {
             let function = &mut functions[id];
-            let statements = self.within(self.routines.instances[id].namespace, |this| {
-                this.frame.locals = std::mem::take(&mut function.locals);
+            let statements = self.within(self.functions.instances[id].namespace, |this| {
+                this.body.locals = std::mem::take(&mut function.locals);
                 let statements = this.generate(generated, id, &types, &seen, function.span);
-                function.locals = std::mem::take(&mut this.frame.locals);
+                function.locals = std::mem::take(&mut this.body.locals);
                 statements
             })?;
             function.body =
@@ -90,7 +90,7 @@ impl Checker<'_> {
     /// Every type that a `Ref TAny` can have at run time, with each record before its base.
     fn reflected_types(&self) -> Vec<TypeId> {
         let bases = |id| std::iter::successors(Some(id), |&id| self.types.aggregates[id].base);
-        let is_erased = |id| self.reflection.erased.contains(&self.shapes.aggregates[id].ty);
+        let is_erased = |id| self.reflection.erased.contains(&self.declarations.aggregates[id].ty);
         let mut types: Vec<_> = self
             .types
             .iter()
@@ -130,7 +130,7 @@ impl Checker<'_> {
         seen: &[Seen],
         span: Span,
     ) -> Checked<Block> {
-        let result = self.routines.instances[id].result.unwrap_or(TypeId::NOTHING);
+        let result = self.functions.instances[id].result.unwrap_or(TypeId::NOTHING);
         let give = |constant| vec![returning(Expression::constant(constant, result, span))];
         let mut block = Block::new();
         if let Generated::TypeName | Generated::Names | Generated::Find = generated {
@@ -139,7 +139,7 @@ impl Checker<'_> {
                 let own;
                 (own, rest) = rest.split_at(rest.iter().take_while(|it| it.owner == ty).count());
                 let body = match generated {
-                    Generated::TypeName => give(text(&self.show(ty))),
+                    Generated::TypeName => give(text(&self.types.show(ty))),
                     Generated::Names => give(Constant::Array(
                         own.iter().map(|it| text(&it.attribute.name)).collect(),
                     )),
@@ -182,13 +182,13 @@ impl Checker<'_> {
         span: Span,
     ) -> Checked<Option<Block>> {
         let (ty, result) =
-            (seen.attribute.ty, self.routines.instances[id].result.unwrap_or(TypeId::NOTHING));
+            (seen.attribute.ty, self.functions.instances[id].result.unwrap_or(TypeId::NOTHING));
         let done = returning(Expression::boolean(true, span));
-        if let Some(&asked) = self.routines.instances[id].arguments.first() {
+        if let Some(&asked) = self.functions.instances[id].arguments.first() {
             // A text or array in its record's block has the header of a plain one.
-            let stored = self.value_type(ty);
-            if !(self.keeps_limits(ty, asked)
-                && [ty, stored].iter().any(|&it| self.same_bare_type(it, asked)))
+            let stored = self.types.value_type(ty);
+            if !(self.types.keeps_access(ty, asked)
+                && [ty, stored].iter().any(|&it| self.types.same_bare_type(it, asked)))
             {
                 return Ok(None);
             }
@@ -203,9 +203,9 @@ impl Checker<'_> {
         Ok(match (generated, &seen.attribute.default) {
             (Generated::Locate, _) => Some(vec![returning(self.refer(place, result, span)?)]),
             (Generated::Reset, Some(default))
-                if self.is_writable(ty) && !self.is_stack_only(ty) =>
+                if self.types.is_writable(ty) && !self.is_stack_only(ty) =>
             {
-                let value = Expression::constant(default.clone(), self.value_type(ty), span);
+                let value = Expression::constant(default.clone(), self.types.value_type(ty), span);
                 Some(vec![
                     Statement {
                         kind: StatementKind::Assign(Box::new(place), Box::new(value)),
@@ -224,14 +224,14 @@ impl Checker<'_> {
 
     /// Whether every step to the value can be read, and none is through a pointer.
     fn is_shown(&self, ty: TypeId) -> bool {
-        self.is_readable(ty)
-            && !self.is_pointer(ty)
-            && !self.is_any_reference(ty)
-            && self.transparent_target(ty).is_none_or(|target| self.is_shown(target))
+        self.types.is_readable(ty)
+            && !self.types.is_pointer(ty)
+            && !self.types.is_any_reference(ty)
+            && self.types.transparent_target(ty).is_none_or(|target| self.is_shown(target))
     }
 
     fn parameter(&mut self, ordinal: u32, span: Span) -> Checked<Expression> {
-        self.read(self.frame.local_place(LocalId::from_u32(ordinal), span))
+        self.read(self.body.local_place(LocalId::from_u32(ordinal), span))
     }
 }
 

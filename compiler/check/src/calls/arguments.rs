@@ -22,7 +22,7 @@ pub type Arranged<'a> = Vec<(u32, Given<'a>)>;
 
 /// What is being invoked, and how.
 #[derive(Clone, Copy)]
-pub struct Use<'a> {
+pub struct CallSite<'a> {
     pub definition: DefinitionId,
     pub routine: &'a ast::Routine,
     pub as_function: bool,
@@ -32,7 +32,7 @@ pub struct Use<'a> {
 impl<'a> Checker<'a> {
     pub(super) fn arrange(
         &mut self,
-        used: Use<'a>,
+        used: CallSite<'a>,
         arguments: &'a [ast::Argument],
     ) -> Checked<Arranged<'a>> {
         let open = self.open_parameters(used)?;
@@ -131,14 +131,14 @@ impl<'a> Checker<'a> {
 
     pub(super) fn direction_of(
         &mut self,
-        used: Use<'a>,
+        used: CallSite<'a>,
         parameter: &'a ast::Variable,
     ) -> Direction {
         self.split_direction(self.names.definitions[used.definition].home, &parameter.ty).0
     }
 
     /// The parameters that the invocation gives: all but one that stands for the result.
-    pub(super) fn open_parameters(&mut self, used: Use<'a>) -> Checked<&'a [ast::Variable]> {
+    pub(super) fn open_parameters(&mut self, used: CallSite<'a>) -> Checked<&'a [ast::Variable]> {
         let (parameters, name) = (&used.routine.parameters[..], used.routine.name.symbol);
         match (used.as_function, used.routine.result.is_some()) {
             (true, true) | (false, false) => Ok(parameters),
@@ -175,13 +175,16 @@ impl<'a> Checker<'a> {
 
     fn named_parameter(
         &mut self,
-        used: Use<'a>,
+        used: CallSite<'a>,
         open: &[ast::Variable],
         name: ast::Name,
     ) -> Checked<usize> {
         open.iter().position(|parameter| parameter.name.symbol == name.symbol).ok_or_else(|| {
-            let message =
-                format!("`{}` has no parameter `{}`", self.qualified(used.definition), name.symbol);
+            let message = format!(
+                "`{}` has no parameter `{}`",
+                self.names.qualified(used.definition),
+                name.symbol
+            );
             let names = open.iter().map(|parameter| parameter.name.symbol.as_str()).collect();
             self.unknown_member(Code::WrongArguments, name, message, names)
         })
@@ -189,7 +192,7 @@ impl<'a> Checker<'a> {
 
     fn miscounted<T>(
         &mut self,
-        used: Use<'a>,
+        used: CallSite<'a>,
         open: &[ast::Variable],
         span: Span,
         fault: String,
@@ -198,7 +201,7 @@ impl<'a> Checker<'a> {
         if used.routine.damaged {
             return self.give_up();
         }
-        let name = self.qualified(used.definition);
+        let name = self.names.qualified(used.definition);
         let names = open
             .iter()
             .map(|parameter| parameter.name.symbol.as_str())

@@ -6,7 +6,7 @@
 use klc_diagnostics::{Code, Span};
 use klc_syntax::ast;
 
-use super::arguments::{Arranged, Given, Use};
+use super::arguments::{Arranged, CallSite, Given};
 use crate::checker::{Checked, Checker, Reported};
 use crate::expressions::{Hint, Meaning, Operand, OperandKind};
 use crate::names::{DefinitionId, Found, MAX_GENERIC_DEPTH, NamespaceId, Wanted};
@@ -47,7 +47,7 @@ impl<'a> Checker<'a> {
     /// Checks the arguments that fix a type parameter, and leaves them in `arranged`.
     pub(super) fn infer(
         &mut self,
-        used: Use<'a>,
+        used: CallSite<'a>,
         arranged: &mut Arranged<'a>,
         hint: Hint,
     ) -> Checked<Vec<TypeId>> {
@@ -85,12 +85,12 @@ impl<'a> Checker<'a> {
                 }
             }
             if let Some((pattern, expected)) = result.zip(hint.filter(|&ty| ty != TypeId::ERROR)) {
-                let expected = if self.local_target(expected).is_some() {
-                    self.core(expected)
+                let expected = if self.types.local_target(expected).is_some() {
+                    self.types.peeled(expected)
                 } else {
                     expected
                 };
-                let expected = self.value_type(expected);
+                let expected = self.types.value_type(expected);
                 self.unify(&mut unknowns, pattern, expected);
             }
         }
@@ -117,7 +117,7 @@ impl<'a> Checker<'a> {
         if let Some(signature) = expected {
             self.unify_signature(&mut unknowns, routine, signature);
         }
-        self.fixed(Use { definition, routine, as_function: true, span }, &unknowns)
+        self.fixed(CallSite { definition, routine, as_function: true, span }, &unknowns)
     }
 
     /// An operand for which no type is expected. The name of a command that cannot be called
@@ -155,7 +155,7 @@ impl<'a> Checker<'a> {
         Unknowns { home, names, types: vec![None; names.len()], depth: 0 }
     }
 
-    fn fixed(&mut self, used: Use<'a>, unknowns: &Unknowns<'a>) -> Checked<Vec<TypeId>> {
+    fn fixed(&mut self, used: CallSite<'a>, unknowns: &Unknowns<'a>) -> Checked<Vec<TypeId>> {
         let in_library = self.names.namespaces[unknowns.home].in_library;
         let types = unknowns.names.iter().zip(&unknowns.types).map(|(name, ty)| {
             let fallback = || match name.symbol.as_str() {
@@ -169,7 +169,7 @@ impl<'a> Checker<'a> {
             Ok(types) => return Ok(types),
             Err(open) => open,
         };
-        let name = self.qualified(used.definition);
+        let name = self.names.qualified(used.definition);
         let message = format!("nothing here tells what `{open}` is in `{name}`");
         self.fail(
             Code::UnknownTypeParameter,
@@ -181,12 +181,12 @@ impl<'a> Checker<'a> {
 
     fn unmatched<T>(
         &mut self,
-        used: Use<'a>,
+        used: CallSite<'a>,
         declared: &ast::Variable,
         operand: &Operand<'a>,
     ) -> Checked<T> {
-        let (name, pattern) = (self.qualified(used.definition), self.quote(declared.ty.span));
-        let message = format!("expected `{pattern}`, found {}", self.describe(operand));
+        let (name, pattern) = (self.names.qualified(used.definition), self.quote(declared.ty.span));
+        let message = format!("expected `{pattern}`, found {}", operand.describe(&self.types));
         let help = format!("`{name}` takes a `{pattern}` for `{}`", declared.name.symbol);
         self.fail(Code::TypeMismatch, operand.span, message, help)
     }
@@ -217,38 +217,44 @@ impl<'a> Checker<'a> {
             OperandKind::Reference(place) if !is_bare => Some(place.ty),
             OperandKind::Value(_) | OperandKind::Place(_) => operand.ty(),
             _ if operand.is_untyped_number() || operand.is_reference() => {
-                Some(self.unfollowed(operand.clone())?.ty)
+                Some(self.value_without_deref(operand.clone())?.ty)
             }
             _ => {
                 let wraps = operand.wraps;
-                operand =
-                    Operand { kind: OperandKind::Value(self.unfollowed(operand)?), span, wraps };
+                operand = Operand {
+                    kind: OperandKind::Value(self.value_without_deref(operand)?),
+                    span,
+                    wraps,
+                };
                 operand.ty()
             }
         };
         let Some(mut ty) = own else { return Ok(operand) };
         let is_value = matches!(operand.kind, OperandKind::Value(_));
-        let is_meant =
-            operand.is_reference() || self.is_whole(&operand) || (is_value && self.is_pointer(ty));
+        let is_meant = operand.is_reference()
+            || self.is_whole(&operand)
+            || (is_value && self.types.is_pointer(ty));
         // A reference to a value that is copied whole is a reference to all of it.
         if !((is_bare && is_meant) || (reference.is_some() && self.is_whole(&operand))) {
             let wants_pointer =
                 matches!(self.constructed(unknowns.home, pattern), Some((Constructor::Ptr, _)));
-            while let Some(target) =
-                self.transparent_target(ty).filter(|_| !(wants_pointer && self.is_pointer(ty)))
+            while let Some(target) = self
+                .types
+                .transparent_target(ty)
+                .filter(|_| !(wants_pointer && self.types.is_pointer(ty)))
             {
                 ty = target;
-                if self.frame.whole_types.contains(&self.types.bare(ty)) {
+                if self.body.whole_types.contains(&self.types.bare(ty)) {
                     break;
                 }
             }
         }
-        ty = self.value_type(ty);
+        ty = self.types.value_type(ty);
         if let (Type::Weak(record), Direction::In, true) =
             (self.types.kind(ty), direction, reference.is_none())
         {
             ty = self.types.intern(Type::Ref(record));
-            ty = self.nullable(ty);
+            ty = self.types.nullable(ty);
         }
         let home = &self.names.namespaces[unknowns.home];
         if home.in_library
@@ -262,7 +268,7 @@ impl<'a> Checker<'a> {
             Some((constructor, target)) if unknowns.ordinal(target).is_some() => {
                 let to_record = constructor == Constructor::RefN
                     || (is_value && !self.names.namespaces[unknowns.home].in_library);
-                let record = self.record_target(ty).filter(|_| to_record);
+                let record = self.types.record_target(ty).filter(|_| to_record);
                 self.unify(unknowns, target, record.map_or(ty, |(record, _)| record));
             }
             Some((_, target)) => self.unify(unknowns, target, ty),
@@ -277,14 +283,14 @@ impl<'a> Checker<'a> {
             return;
         }
         let ast::ExpressionKind::Apply(apply) = &pattern.kind else { return };
-        let mut inside = self.unnullable(ty);
+        let mut inside = self.types.unnullable(ty);
         while let Type::Ref(target) | Type::Weak(target) = self.types.kind(inside) {
-            inside = self.unnullable(target);
+            inside = self.types.unnullable(target);
         }
         if let Some((constructor, inner)) = self.constructed(unknowns.home, pattern) {
             let part = match (
                 constructor,
-                self.types.kind(self.unnullable(ty)),
+                self.types.kind(self.types.unnullable(ty)),
                 self.types.kind(inside),
             ) {
                 (
@@ -292,7 +298,7 @@ impl<'a> Checker<'a> {
                     Type::Ref(target) | Type::Weak(target) | Type::Ptr(target),
                     _,
                 ) => target,
-                (Constructor::Nullable, ..) => self.unnullable(ty),
+                (Constructor::Nullable, ..) => self.types.unnullable(ty),
                 (Constructor::Array | Constructor::InlineArray(_), _, Type::Array(item, _)) => item,
                 (Constructor::Matrix, _, Type::Array(row, _))
                     if let Type::Array(item, _) = self.types.kind(row) =>
@@ -307,7 +313,7 @@ impl<'a> Checker<'a> {
                     ..,
                 ) => return,
                 (Constructor::Inline(_), ..) => {
-                    self.with_storage(self.types.bare(ty), Storage::Plain)
+                    self.types.with_storage(self.types.bare(ty), Storage::Plain)
                 }
                 _ => self.types.bare(ty),
             };
@@ -316,7 +322,7 @@ impl<'a> Checker<'a> {
         let Some(Found::Definition(generic)) = self.find_path(unknowns.home, &apply.callee) else {
             return;
         };
-        let arguments: Vec<_> = match (self.item(generic), self.types.kind(inside)) {
+        let arguments: Vec<_> = match (self.names.item(generic), self.types.kind(inside)) {
             (Some(ast::Item::Structure(_)), Type::Tuple(id) | Type::Record(id)) => {
                 self.arguments_as(id, generic).into_iter().map(Some).collect()
             }
@@ -337,13 +343,13 @@ impl<'a> Checker<'a> {
 
     /// The type arguments of the use of `generic` that an aggregate is, or extends.
     fn arguments_as(&mut self, mut id: AggregateId, generic: DefinitionId) -> Vec<TypeId> {
-        while self.shapes.aggregates[id].definition != Some(generic) {
+        while self.declarations.aggregates[id].definition != Some(generic) {
             match self.attributes(id).ok().and(self.types.aggregates[id].base) {
                 Some(base) => id = base,
                 None => return Vec::new(),
             }
         }
-        self.shapes.aggregates[id].arguments.clone()
+        self.types.aggregates[id].arguments.clone()
     }
 
     fn unify_signature(

@@ -4,7 +4,7 @@ use klc_diagnostics::{Code, Span};
 use klc_syntax::ast;
 
 use super::Formal;
-use super::arguments::{Arranged, Given, Use};
+use super::arguments::{Arranged, CallSite, Given};
 use crate::checker::{Checked, Checker, Reported, every};
 use crate::expressions::{Hint, Operand, OperandKind, Passing};
 use crate::names::DefinitionId;
@@ -19,8 +19,12 @@ impl<'a> Checker<'a> {
         hint: Hint,
         span: Span,
     ) -> Checked<Operand<'a>> {
-        self.call_written(Use { definition, routine, as_function: true, span }, arguments, hint)
-            .map(Operand::from)
+        self.call_written(
+            CallSite { definition, routine, as_function: true, span },
+            arguments,
+            hint,
+        )
+        .map(Operand::from)
     }
 
     pub fn call_command(
@@ -30,7 +34,11 @@ impl<'a> Checker<'a> {
         arguments: &'a [ast::Argument],
         span: Span,
     ) -> Checked<Expression> {
-        self.call_written(Use { definition, routine, as_function: false, span }, arguments, None)
+        self.call_written(
+            CallSite { definition, routine, as_function: false, span },
+            arguments,
+            None,
+        )
     }
 
     /// A call that the compiler makes of a function of the library, with all its operands.
@@ -66,9 +74,11 @@ impl<'a> Checker<'a> {
     ) -> Checked<Expression> {
         let (first, arguments) = (&self.positional(&arguments[..1])?[0].value, &arguments[1..]);
         let callee = self.callee_reference(first).inspect_err(|_| self.check_loosely(arguments))?;
-        let Some(signature) = self.command_target(callee.ty) else {
-            let message =
-                format!("expected a reference to a command, found `{}`", self.show(callee.ty));
+        let Some(signature) = self.types.command_target(callee.ty) else {
+            let message = format!(
+                "expected a reference to a command, found `{}`",
+                self.types.show(callee.ty)
+            );
             return self.fail(
                 Code::TypeMismatch,
                 first.span,
@@ -76,10 +86,14 @@ impl<'a> Checker<'a> {
                 "its type is `Ref` of a command, function or stub",
             );
         };
-        let prototype = self.routines.prototypes[signature];
-        let instance = &self.routines.instances[prototype];
-        let used =
-            Use { definition: instance.definition, routine: instance.routine, as_function, span };
+        let prototype = self.functions.prototypes[signature];
+        let instance = &self.functions.instances[prototype];
+        let used = CallSite {
+            definition: instance.definition,
+            routine: instance.routine,
+            as_function,
+            span,
+        };
         let arranged = self.arrange(used, arguments)?;
         self.complete_call(prototype, Callee::Indirect(callee), arranged, span)
     }
@@ -97,13 +111,14 @@ impl<'a> Checker<'a> {
 
     fn output_place(&mut self, mut operand: Operand<'a>, ty: TypeId) -> Checked<Place> {
         // A reference or pointer that comes back replaces one of its own type.
-        let is_like = |this: &Self, own| match (this.local_target(own), this.local_target(ty)) {
-            (Some(own), Some(given)) => this.same_bare_type(own, given),
-            _ => this.pointer_converts(ty, own),
-        };
+        let is_like =
+            |this: &Self, own| match (this.types.local_target(own), this.types.local_target(ty)) {
+                (Some(own), Some(given)) => this.types.same_bare_type(own, given),
+                _ => this.types.pointer_converts(ty, own),
+            };
         while operand
             .ty()
-            .is_some_and(|own| self.transparent_target(own).is_some() && !is_like(self, own))
+            .is_some_and(|own| self.types.transparent_target(own).is_some() && !is_like(self, own))
         {
             operand = self.target_of(operand)?.into();
         }
@@ -118,7 +133,7 @@ impl<'a> Checker<'a> {
 
     fn callee_reference(&mut self, written: &'a ast::Expression) -> Checked<Expression> {
         let operand = self.operand_or_command(written)?;
-        self.solid(operand)
+        self.non_null_value(operand)
     }
 
     fn library_use(
@@ -126,20 +141,22 @@ impl<'a> Checker<'a> {
         path: &str,
         operands: impl IntoIterator<Item = Operand<'a>>,
         span: Span,
-    ) -> Checked<(Use<'a>, Arranged<'a>)> {
+    ) -> Checked<(CallSite<'a>, Arranged<'a>)> {
         let definition = self.library_definition(path, span)?;
-        let Some(ast::Item::Routine(routine)) = self.item(definition) else { return Err(Reported) };
+        let Some(ast::Item::Routine(routine)) = self.names.item(definition) else {
+            return Err(Reported);
+        };
         let mut arranged: Arranged<'a> =
             (0..).zip(operands.into_iter().map(|it| Given::Checked(Ok(it)))).collect();
         if routine.result.is_none() {
             arranged.push((arranged.len() as u32, Given::Result));
         }
-        Ok((Use { definition, routine, as_function: true, span }, arranged))
+        Ok((CallSite { definition, routine, as_function: true, span }, arranged))
     }
 
     fn call_written(
         &mut self,
-        used: Use<'a>,
+        used: CallSite<'a>,
         arguments: &'a [ast::Argument],
         hint: Hint,
     ) -> Checked<Expression> {
@@ -151,7 +168,7 @@ impl<'a> Checker<'a> {
 
     fn call(
         &mut self,
-        used: Use<'a>,
+        used: CallSite<'a>,
         mut arranged: Arranged<'a>,
         hint: Hint,
     ) -> Checked<Expression> {
@@ -170,7 +187,7 @@ impl<'a> Checker<'a> {
         arranged: Arranged<'a>,
         span: Span,
     ) -> Checked<Expression> {
-        let instance = &self.routines.instances[function];
+        let instance = &self.functions.instances[function];
         let (formals, trusted) = (instance.parameters.clone(), instance.trusted);
         let mut ty = instance.result.unwrap_or(TypeId::NOTHING);
         let arguments = every(arranged.into_iter().map(|(ordinal, given)| {
@@ -189,7 +206,7 @@ impl<'a> Checker<'a> {
             };
             Ok((ordinal, argument))
         }))?;
-        if trusted && !self.frame.trusted {
+        if trusted && !self.body.trusted {
             self.check_stores_for_invoker(&formals, &arguments)?;
         }
         if ty == TypeId::ERROR {
@@ -206,7 +223,7 @@ impl<'a> Checker<'a> {
         match formal.direction {
             _ if formal.ty == TypeId::ERROR => self.give_up(),
             Direction::In => {
-                let passing = if formal.whole && self.local_target(formal.ty).is_some() {
+                let passing = if formal.whole && self.types.local_target(formal.ty).is_some() {
                     Passing::Stored
                 } else {
                     Passing::Argument
@@ -227,7 +244,7 @@ impl<'a> Checker<'a> {
     }
 
     fn omitted(&mut self, function: FunctionId, ordinal: usize, span: Span) -> Checked<Argument> {
-        let instance = &self.routines.instances[function];
+        let instance = &self.functions.instances[function];
         let declared = &instance.routine.parameters[ordinal];
         if instance.parameters[ordinal].direction == Direction::Out {
             return Ok(Argument::Discard);

@@ -20,15 +20,13 @@ use crate::types::Constructor;
 use klc_typed::*;
 
 #[derive(Default)]
-pub struct Routines<'a> {
+pub struct Functions<'a> {
     pub instances: PrimaryMap<FunctionId, Instance<'a>>,
     /// Those whose bodies are yet to be checked.
     pub pending: Vec<FunctionId>,
     /// The command that a type such as `Ref Rule` names.
     pub prototypes: PrimaryMap<SignatureId, FunctionId>,
-    /// The first signature with the same types and directions.
-    pub structure_of: PrimaryMap<SignatureId, SignatureId>,
-    structures: FxHashMap<Signature, SignatureId>,
+
     uses: FxHashMap<(DefinitionId, Vec<TypeId>), Lazy<FunctionId>>,
 }
 
@@ -64,7 +62,9 @@ impl<'a> Checker<'a> {
         arguments: Vec<TypeId>,
         span: Span,
     ) -> Checked<FunctionId> {
-        let Some(ast::Item::Routine(routine)) = self.item(definition) else { return Err(Reported) };
+        let Some(ast::Item::Routine(routine)) = self.names.item(definition) else {
+            return Err(Reported);
+        };
         if routine.type_parameters.is_empty() {
             return match self.resolve(definition)? {
                 Resolved::Function(function) => Ok(function),
@@ -72,16 +72,16 @@ impl<'a> Checker<'a> {
             };
         }
         let key = (definition, arguments);
-        match self.routines.uses.get(&key) {
+        match self.functions.uses.get(&key) {
             Some(&Lazy::Done(function)) => {
                 return function
-                    .inspect(|&it| self.use_again(self.routines.instances[it].namespace, span));
+                    .inspect(|&it| self.use_again(self.functions.instances[it].namespace, span));
             }
             Some(_) => return self.circular(routine.name),
-            None => self.routines.uses.insert(key.clone(), Lazy::Running),
+            None => self.functions.uses.insert(key.clone(), Lazy::Running),
         };
         let function = self.new_instance(definition, routine, key.1.clone(), span);
-        self.routines.uses.insert(key, Lazy::Done(function));
+        self.functions.uses.insert(key, Lazy::Done(function));
         function
     }
 
@@ -121,10 +121,10 @@ impl<'a> Checker<'a> {
                 routine.result.as_ref().map(|ty| this.stored_type(ty).unwrap_or(TypeId::ERROR)),
             )
         });
-        let home = self.home(definition);
+        let home = self.names.home(definition);
         let trusted =
             home.in_library && home.module.is_some_and(|it| TRUSTED_MODULES.contains(&it.as_str()));
-        let function = self.routines.instances.push(Instance {
+        let function = self.functions.instances.push(Instance {
             definition,
             routine,
             namespace,
@@ -135,13 +135,13 @@ impl<'a> Checker<'a> {
             initial_values: Vec::new(),
             command_type: None,
         });
-        self.routines.pending.push(function);
+        self.functions.pending.push(function);
         Ok(function)
     }
 
     pub fn function_name(&self, function: FunctionId) -> String {
-        let instance = &self.routines.instances[function];
-        self.with_arguments(self.qualified(instance.definition), &instance.arguments)
+        let instance = &self.functions.instances[function];
+        self.types.with_arguments(self.names.qualified(instance.definition), &instance.arguments)
     }
 
     /// A parameter's direction, and its type without that.
@@ -158,15 +158,15 @@ impl<'a> Checker<'a> {
 
     /// The type parameter that a written type is, with any `ReadOnly` around it.
     pub fn is_type_parameter(&mut self, ty: &'a ast::Expression) -> bool {
-        let ty = self.unqualified(self.frame.namespace, ty);
-        let found = ty.as_name().and_then(|name| self.find(self.frame.namespace, name.symbol));
+        let ty = self.unqualified(self.body.namespace, ty);
+        let found = ty.as_name().and_then(|name| self.find(self.body.namespace, name.symbol));
         let Some(Found::Definition(found)) = found else { return false };
         matches!(self.names.definitions[found].kind, DefinitionKind::TypeArgument(_))
     }
 
     /// What a parameter is if it is left out. It is checked once, where it is written.
     pub fn initial_value(&mut self, function: FunctionId, ordinal: usize) -> Checked<Expression> {
-        let instance = &mut self.routines.instances[function];
+        let instance = &mut self.functions.instances[function];
         let (declared, ty, namespace) = (
             &instance.routine.parameters[ordinal],
             instance.parameters[ordinal].ty,
@@ -179,13 +179,13 @@ impl<'a> Checker<'a> {
             Lazy::Pending => instance.initial_values[ordinal] = Lazy::Running,
         }
         let value = self.within(namespace, |this| this.static_value(declared, ty));
-        self.routines.instances[function].initial_values[ordinal] = Lazy::Done(value.clone());
+        self.functions.instances[function].initial_values[ordinal] = Lazy::Done(value.clone());
         value
     }
 
     /// The type that a command's name stands for, as in `Ref Rule`.
     pub fn command_type(&mut self, function: FunctionId) -> Checked<TypeId> {
-        let instance = &self.routines.instances[function];
+        let instance = &self.functions.instances[function];
         if let Some(ty) = instance.command_type {
             return Ok(ty);
         }
@@ -195,18 +195,12 @@ impl<'a> Checker<'a> {
         if parameters.iter().map(|(_, ty)| *ty).chain(result).any(|ty| ty == TypeId::ERROR) {
             return Err(Reported);
         }
-        let structure = Signature {
-            parameters: parameters
-                .iter()
-                .map(|&(direction, ty)| (direction, self.without_names(ty)))
-                .collect(),
-            result: result.map(|ty| self.without_names(ty)),
-        };
-        let id = self.types.signatures.push(Signature { parameters, result });
-        self.routines.prototypes.push(function);
-        self.routines.structure_of.push(*self.routines.structures.entry(structure).or_insert(id));
+        let id = self
+            .types
+            .add_signature(self.function_name(function), Signature { parameters, result });
+        self.functions.prototypes.push(function);
         let ty = self.types.intern(Type::Command(id));
-        self.routines.instances[function].command_type = Some(ty);
+        self.functions.instances[function].command_type = Some(ty);
         Ok(ty)
     }
 
@@ -218,11 +212,11 @@ impl<'a> Checker<'a> {
         hint: Hint,
         span: Span,
     ) -> Checked<Expression> {
-        let expected = hint.and_then(|ty| self.command_target(self.core(ty)));
+        let expected = hint.and_then(|ty| self.types.command_target(self.types.peeled(ty)));
         let arguments = self.infer_from_signature(definition, routine, expected, span)?;
         let function = self.instance(definition, arguments, span)?;
         self.check_has_body(routine, span)?;
-        let instance = &self.routines.instances[function];
+        let instance = &self.functions.instances[function];
         let (trusted, types) = (instance.trusted, instance.arguments.clone());
         if routine.options.intrinsic.is_some()
             || (trusted && types.into_iter().any(|ty| self.is_stack_only(ty)))
@@ -258,10 +252,9 @@ impl<'a> Checker<'a> {
             return false;
         }
         let result = self.instance(definition, Vec::new(), routine.name.span).ok();
-        let given = result.and_then(|it| self.command_target(self.routines.instances[it].result?));
-        given.is_some_and(|given| {
-            self.routines.structure_of[given] == self.routines.structure_of[expected]
-        })
+        let given =
+            result.and_then(|it| self.types.command_target(self.functions.instances[it].result?));
+        given.is_some_and(|given| self.types.same_signature(given, expected))
     }
 
     fn check_has_body(&mut self, routine: &ast::Routine, span: Span) -> Checked<()> {
@@ -282,7 +275,7 @@ impl<'a> Checker<'a> {
 
     fn formal(&mut self, routine: &ast::Routine, parameter: &'a ast::Variable) -> Formal {
         self.check_variable_name(parameter.name);
-        let (direction, written) = self.split_direction(self.frame.namespace, &parameter.ty);
+        let (direction, written) = self.split_direction(self.body.namespace, &parameter.ty);
         let mut ty = self.stored_type(written);
         if direction != Direction::In && routine.result.is_some() {
             let help = "make it a command, or return a tuple";
@@ -324,18 +317,5 @@ impl<'a> Checker<'a> {
             ty = inner;
         }
         ty
-    }
-
-    /// The one type that stands for all that are `same_type` as this.
-    fn without_names(&mut self, ty: TypeId) -> TypeId {
-        let kind = match self.types.exact(ty) {
-            Type::Command(signature) => Type::Command(self.routines.structure_of[signature]),
-            Type::Ref(inner) => Type::Ref(self.without_names(inner)),
-            Type::Nullable(inner) => Type::Nullable(self.without_names(inner)),
-            Type::ReadOnly(inner) => Type::ReadOnly(self.without_names(inner)),
-            Type::Array(item, storage) => Type::Array(self.without_names(item), storage),
-            _ => return ty,
-        };
-        self.types.intern(kind)
     }
 }

@@ -18,9 +18,9 @@ impl<'a> Checker<'a> {
         use Binary::*;
         let mut numbers = match operation {
             Min | Max => {
-                let (left, right) = (self.settled(left), self.settled(right));
+                let (left, right) = (self.rvalue(left), self.rvalue(right));
                 let both = [left?, right?];
-                if !both.iter().any(|operand| self.is_number_operand(operand)) {
+                if !both.iter().any(|operand| operand.is_number(&self.types)) {
                     return self.extreme(operation, both, span);
                 }
                 self.numbers(both, Self::number)?
@@ -31,7 +31,7 @@ impl<'a> Checker<'a> {
             _ => self.numbers([left, right], Self::integer_operand)?,
         };
         let kept = self.kept_type(operation, &numbers);
-        let result = if numbers.iter().any(|number| self.is_float_operand(number)) {
+        let result = if numbers.iter().any(|number| number.is_float(&self.types)) {
             self.float_arithmetic(operation, numbers, span)?
         } else if let [Some(a), Some(b)] = numbers.each_ref().map(Operand::integer) {
             self.fold_integers(operation, &numbers, [a, b], span)?
@@ -52,7 +52,7 @@ impl<'a> Checker<'a> {
                 _ => self.convert(right, ty)?,
             };
             let kind =
-                ExpressionKind::Binary(operation, self.frame.checking, Box::new([left, right]));
+                ExpressionKind::Binary(operation, self.body.checking, Box::new([left, right]));
             Expression::new(kind, ty, span).into()
         };
         self.keeping(result, kept)
@@ -82,13 +82,13 @@ impl<'a> Checker<'a> {
         let number = self.integer_operand(operand)?;
         if let OperandKind::Integer(value) = number.kind {
             // A constant has the width of the unsigned type that is expected of it.
-            let expected = hint.and_then(|ty| self.types.integer(self.core(ty)));
+            let expected = hint.and_then(|ty| self.types.integer(self.types.peeled(ty)));
             return Ok(Operand::exact(
                 fold::inverted(value, expected.filter(|it| it.holds(value))),
                 span,
             ));
         }
-        let value = self.unfollowed(number)?;
+        let value = self.value_without_deref(number)?;
         let (ty, integer) = (value.ty, self.types.integer(value.ty));
         Ok(match value.as_constant() {
             Some(&Constant::Integer(bits)) => {
@@ -111,7 +111,7 @@ impl<'a> Checker<'a> {
         span: Span,
     ) -> Checked<Operand<'a>> {
         let number = self.number(operand)?;
-        let is_untyped = number.ty().is_none_or(|ty| !self.is_float(ty));
+        let is_untyped = number.ty().is_none_or(|ty| !self.types.is_float(ty));
         let ty = number.ty().filter(|_| !is_untyped).unwrap_or(TypeId::F64);
         let value = self.convert(number, ty)?;
         Ok(match value.as_constant() {
@@ -138,7 +138,7 @@ impl<'a> Checker<'a> {
             Ternary::MultiplyDivide => self.numbers(operands, Self::number)?,
             Ternary::PowerRemainder => self.numbers(operands, Self::integer_operand)?,
         };
-        if numbers.iter().any(|number| self.is_float_operand(number)) {
+        if numbers.iter().any(|number| number.is_float(&self.types)) {
             let [a, numerator, denominator] = self.alike(numbers, span)?;
             let product = self.arithmetic(Binary::Multiply, a, numerator, span)?;
             return self.arithmetic(Binary::Divide, product, denominator, span);
@@ -150,7 +150,7 @@ impl<'a> Checker<'a> {
                 self.folded(
                     fold::three_integers(operation, [a, b, c]),
                     ty,
-                    self.frame.checking,
+                    self.body.checking,
                     span,
                 )
             }
@@ -158,7 +158,7 @@ impl<'a> Checker<'a> {
                 let ty = self.common_type(&mut numbers, span)?;
                 let values = Box::new(all(numbers.map(|number| self.convert(number, ty)))?);
                 Ok(Expression::new(
-                    ExpressionKind::Ternary(operation, self.frame.checking, values),
+                    ExpressionKind::Ternary(operation, self.body.checking, values),
                     ty,
                     span,
                 )
@@ -202,13 +202,17 @@ impl<'a> Checker<'a> {
         let mut bindings = Bindings::default();
         let shared = all(operands.map(|operand| self.share_operand(operand, &mut bindings)))?;
         let result = build(self, shared)?;
-        if is_constant { Ok(result) } else { Ok(bindings.around(self.unfollowed(result)?).into()) }
+        if is_constant {
+            Ok(result)
+        } else {
+            Ok(bindings.around(self.value_without_deref(result)?).into())
+        }
     }
 
     /// The type that a result keeps although the operation is done in a plain integer type.
     fn kept_type(&self, operation: Binary, numbers: &[Operand<'a>; 2]) -> Option<TypeId> {
         let [left, right] = numbers.each_ref().map(Operand::ty);
-        let is_whole = |number| !self.is_float_operand(number);
+        let is_whole = |number: &Operand<'a>| !number.is_float(&self.types);
         match operation {
             Binary::Min | Binary::Max => self
                 .shared_type(numbers)
@@ -246,7 +250,7 @@ impl<'a> Checker<'a> {
         span: Span,
     ) -> Checked<Operand<'a>> {
         let is_untyped =
-            !numbers.iter().any(|number| number.ty().is_some_and(|ty| self.is_float(ty)));
+            !numbers.iter().any(|number| number.ty().is_some_and(|ty| self.types.is_float(ty)));
         let ty = self.common_type(&mut numbers, span)?;
         let values = all(numbers.map(|number| self.convert(number, ty)))?;
         Ok(match values.each_ref().map(Expression::as_constant) {
@@ -273,7 +277,7 @@ impl<'a> Checker<'a> {
             Binary::ShiftUp | Binary::ShiftDown => {
                 (self.constant_type(&numbers[..1]), Checking::Wrapping)
             }
-            _ => (self.constant_type(numbers), self.frame.checking),
+            _ => (self.constant_type(numbers), self.body.checking),
         };
         let result =
             fold::integers(operation, a, b, ty.is_some() && checking == Checking::Wrapping);

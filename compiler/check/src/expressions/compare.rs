@@ -25,14 +25,14 @@ impl<'a> Checker<'a> {
         };
         for (list, other) in [(0, 1), (1, 0)] {
             if let (OperandKind::List(_), Some(ty)) = (&operands[list].kind, operands[other].ty()) {
-                let ty = self.with_storage(self.unnullable(ty), Storage::Plain);
+                let ty = self.types.with_storage(self.types.unnullable(ty), Storage::Plain);
                 operands[list] = self.convert(operands[list].clone(), ty)?.into();
             }
         }
         if operands.iter().any(|operand| self.is_optional_value(operand)) {
             return self.compare_optional(comparison, operands, span);
         }
-        if operands.iter().all(|operand| self.is_number_operand(operand)) {
+        if operands.iter().all(|operand| operand.is_number(&self.types)) {
             return self.compare_numbers(comparison, operands, span);
         }
         let values = self.comparable(operands, span)?;
@@ -40,7 +40,7 @@ impl<'a> Checker<'a> {
         if !is_equality {
             self.check_order(ty, span)?;
         }
-        if self.command_target(ty).is_some() {
+        if self.types.command_target(ty).is_some() {
             let same = Expression::new(ExpressionKind::Same(Box::new(values)), TypeId::BOOL, span);
             return Ok(same.equals(comparison == Comparison::Equal));
         }
@@ -54,15 +54,17 @@ impl<'a> Checker<'a> {
         is_equality: bool,
     ) -> Checked<Operand<'a>> {
         let span = operand.span;
-        while let Some(ty) = operand.ty().filter(|&ty| self.transparent_target(ty).is_some()) {
-            if is_equality && self.can_be_null(ty) && !self.is_pointer(ty) {
+        while let Some(ty) = operand.ty().filter(|&ty| self.types.transparent_target(ty).is_some())
+        {
+            if is_equality && self.types.can_be_null(ty) && !self.types.is_pointer(ty) {
                 let mut bindings = Bindings::default();
-                let reference = self.unfollowed(operand)?;
-                let reference = self.share(reference, &mut bindings);
+                let reference = self.value_without_deref(operand)?;
+                let reference = self.body.share(reference, &mut bindings);
                 let target = self.target_of(reference.clone().into())?;
-                let inner =
-                    self.compared(target.into(), true).and_then(|it| self.unfollowed(it))?;
-                let ty = self.nullable(inner.ty);
+                let inner = self
+                    .compared(target.into(), true)
+                    .and_then(|it| self.value_without_deref(it))?;
+                let ty = self.types.nullable(inner.ty);
                 let (null, inner) = (
                     Expression::constant(Constant::Default, ty, span),
                     self.convert_value(inner, ty)?,
@@ -71,9 +73,9 @@ impl<'a> Checker<'a> {
             }
             operand = self.target_of(operand)?.into();
         }
-        match self.settled(operand)? {
+        match self.rvalue(operand)? {
             Operand { kind: OperandKind::Value(value), .. } if !is_equality => {
-                Ok(Operand::new(OperandKind::Value(self.not_null(value)), span))
+                Ok(Operand::new(OperandKind::Value(self.types.not_null(value)), span))
             }
             settled => Ok(settled),
         }
@@ -85,18 +87,18 @@ impl<'a> Checker<'a> {
         if let OperandKind::Null = operand.kind {
             return Ok(Expression::boolean(true, span));
         }
-        while operand
-            .ty()
-            .is_some_and(|ty| !self.can_be_null(ty) && self.transparent_target(ty).is_some())
-        {
+        while operand.ty().is_some_and(|ty| {
+            !self.types.can_be_null(ty) && self.types.transparent_target(ty).is_some()
+        }) {
             operand = self.target_of(operand)?.into();
         }
-        let value = self.unfollowed(operand)?;
-        if self.can_be_null(value.ty) {
+        let value = self.value_without_deref(operand)?;
+        if self.types.can_be_null(value.ty) {
             return Ok(value.null_test());
         }
-        let (shown, nullable) = (self.show(value.ty), self.nullable(value.ty));
-        let help = format!("remove the test, or change the type to `{}`", self.show(nullable));
+        let (shown, nullable) = (self.types.show(value.ty), self.types.nullable(value.ty));
+        let help =
+            format!("remove the test, or change the type to `{}`", self.types.show(nullable));
         self.fail(Code::NullNotAllowed, span, format!("a `{shown}` is never null"), help)
     }
 
@@ -109,25 +111,27 @@ impl<'a> Checker<'a> {
             }
             operands => operands,
         };
-        if operands.iter().all(|operand| operand.ty().is_some_and(|ty| self.is_pointer(ty))) {
+        if operands.iter().all(|operand| operand.ty().is_some_and(|ty| self.types.is_pointer(ty))) {
             return self.compare_pointers(Comparison::Equal, operands, span);
         }
         // Two local references are compared themselves, not the records that they lead to.
         let is_local = |it: &Operand<'a>| {
-            it.is_reference() || it.ty().is_some_and(|ty| self.local_target(ty).is_some())
+            it.is_reference() || it.ty().is_some_and(|ty| self.types.local_target(ty).is_some())
         };
         let is_counted = |it: &Operand<'a>| {
-            it.ty().map(|ty| self.types.kind(self.core(ty))).is_some_and(|kind| match kind {
-                Type::Ref(target) => self.types.kind(target) != Type::Any,
-                kind => matches!(kind, Type::Weak(_)),
-            })
+            it.ty().map(|ty| self.types.kind(self.types.peeled(ty))).is_some_and(
+                |kind| match kind {
+                    Type::Ref(target) => self.types.kind(target) != Type::Any,
+                    kind => matches!(kind, Type::Weak(_)),
+                },
+            )
         };
         let has_any = operands
             .iter()
-            .any(|it| it.ty().is_some_and(|ty| self.is_any_reference(self.core(ty))));
+            .any(|it| it.ty().is_some_and(|ty| self.types.is_any_reference(self.types.peeled(ty))));
         let values = if has_any {
-            let any = self.any_reference(false);
-            let any = self.nullable(any);
+            let any = self.types.any_reference(false);
+            let any = self.types.nullable(any);
             all(operands.map(|operand| self.convert(operand, any)))?
         } else if operands.iter().all(is_counted) && !operands.iter().all(is_local) {
             let values = all(operands.map(|operand| self.compared(operand, true)))?;
@@ -139,12 +143,6 @@ impl<'a> Checker<'a> {
         Ok(Expression::new(ExpressionKind::Same(Box::new(values)), TypeId::BOOL, span))
     }
 
-    /// `Ref TAny`, or `Ref ReadOnly TAny`.
-    pub fn any_reference(&mut self, is_writable: bool) -> TypeId {
-        let any = self.restricted(TypeId::ANY, true, is_writable);
-        self.types.intern(Type::Ref(any))
-    }
-
     /// `Min` and `Max` of what is not a number.
     pub fn extreme(
         &mut self,
@@ -153,7 +151,7 @@ impl<'a> Checker<'a> {
         span: Span,
     ) -> Checked<Operand<'a>> {
         let ty = self.joint_type(&operands, span)?;
-        let ty = self.unnullable(ty);
+        let ty = self.types.unnullable(ty);
         let values = all(operands.map(|operand| self.convert(operand, ty).map(Operand::from)))?;
         self.formula(values, |this, [a, b]| {
             let comparison =
@@ -165,7 +163,7 @@ impl<'a> Checker<'a> {
 
     fn is_optional_value(&self, operand: &Operand<'a>) -> bool {
         operand.ty().is_some_and(|ty| {
-            matches!(self.types.kind(ty), Type::Nullable(_)) && self.referent(ty).is_none()
+            matches!(self.types.kind(ty), Type::Nullable(_)) && self.types.referent(ty).is_none()
         })
     }
 
@@ -184,14 +182,14 @@ impl<'a> Checker<'a> {
                     (this.is_optional_value(inside), &mut inside.kind)
                 {
                     *is_null = value.clone().null_test();
-                    *value = this.not_null(value.clone());
+                    *value = this.types.not_null(value.clone());
                 }
             }
             let [left, right] = nulls;
             let equal = this.compare(Comparison::Equal, insides, span)?;
-            Ok(left.select(right.clone(), right.equals(false).and(equal)).into())
+            Ok(left.select(right.clone(), right.negated().and(equal)).into())
         })?;
-        Ok(self.unfollowed(equal)?.equals(comparison == Comparison::Equal))
+        Ok(self.value_without_deref(equal)?.equals(comparison == Comparison::Equal))
     }
 
     fn compare_numbers(
@@ -200,7 +198,7 @@ impl<'a> Checker<'a> {
         mut numbers: [Operand<'a>; 2],
         span: Span,
     ) -> Checked<Expression> {
-        if numbers.iter().any(|number| self.is_float_operand(number)) {
+        if numbers.iter().any(|number| number.is_float(&self.types)) {
             let ty = self.common_type(&mut numbers, span)?;
             return Ok(comparison_of(
                 comparison,
@@ -224,14 +222,14 @@ impl<'a> Checker<'a> {
                 let shared = self.shared_type(&numbers);
                 let values = numbers.map(|number| match shared {
                     Some(ty) => self.convert(number, ty),
-                    None => self.unfollowed(number),
+                    None => self.value_without_deref(number),
                 });
                 return Ok(comparison_of(comparison, all(values)?, span));
             }
         };
         let answer = Expression::boolean(fold::holds(comparison, Some(order)), span);
         let answer = self.formula([numbers[other].clone()], |_, _| Ok(answer.into()))?;
-        self.unfollowed(answer)
+        self.value_without_deref(answer)
     }
 
     /// Two values that are not numbers, in forms that `Compare` takes.
@@ -239,9 +237,9 @@ impl<'a> Checker<'a> {
         let spans = operands.each_ref().map(|operand| operand.span);
         let shown = operands
             .each_ref()
-            .map(|operand| operand.ty().is_none().then(|| self.describe(operand)));
-        let [left, right] = all(operands.map(|operand| self.unfollowed(operand)))?;
-        if self.is_any_reference(left.ty) || self.is_any_reference(right.ty) {
+            .map(|operand| operand.ty().is_none().then(|| operand.describe(&self.types)));
+        let [left, right] = all(operands.map(|operand| self.value_without_deref(operand)))?;
+        if self.types.is_any_reference(left.ty) || self.types.is_any_reference(right.ty) {
             let help = "read it through `Cast[any, Ref type]`, or compare identity with `==#`";
             return self.fail(Code::InvalidOperand, span, "a `Ref TAny` cannot be compared", help);
         }
@@ -251,10 +249,15 @@ impl<'a> Checker<'a> {
                 let text = self.types.intern(Type::Text(encoding, Storage::Plain));
                 all([left, right].map(|value| self.convert_value(value, text)))
             }
-            _ if self.record_target(left.ty).and(self.record_target(right.ty)).is_some() => {
+            _ if self
+                .types
+                .record_target(left.ty)
+                .and(self.types.record_target(right.ty))
+                .is_some() =>
+            {
                 Ok([left, right])
             }
-            _ if self.is_pointer(left.ty) || self.is_pointer(right.ty) => {
+            _ if self.types.is_pointer(left.ty) || self.types.is_pointer(right.ty) => {
                 let help = "compare the addresses with `EqualPtr[p, q]`";
                 self.fail(
                     Code::InvalidOperand,
@@ -263,11 +266,13 @@ impl<'a> Checker<'a> {
                     help,
                 )
             }
-            _ if self.converts(right.ty, left.ty) && !self.is_number(left.ty) => Ok([left, right]),
+            _ if self.converts(right.ty, left.ty) && !self.types.is_number(left.ty) => {
+                Ok([left, right])
+            }
             _ => {
                 let [a, b] = shown;
-                let a = a.unwrap_or_else(|| format!("`{}`", self.show(left.ty)));
-                let b = b.unwrap_or_else(|| format!("`{}`", self.show(right.ty)));
+                let a = a.unwrap_or_else(|| format!("`{}`", self.types.show(left.ty)));
+                let b = b.unwrap_or_else(|| format!("`{}`", self.types.show(right.ty)));
                 let help = match left.ty {
                     TypeId::BOOL => "operators have no precedence: put each comparison in brackets",
                     TypeId::CHAR => "a character has single quotes: `'a'`",
@@ -288,7 +293,7 @@ impl<'a> Checker<'a> {
         if self.has_order(ty) && (ty != TypeId::BOOL || self.in_generic()) {
             return Ok(());
         }
-        let message = format!("values of `{}` have no order", self.show(ty));
+        let message = format!("values of `{}` have no order", self.types.show(ty));
         let help =
             "numbers and texts order, and so do arrays and tuples of them; compare an attribute";
         self.fail(Code::InvalidOperand, span, message, help)
@@ -299,12 +304,13 @@ impl<'a> Checker<'a> {
         match operand.kind {
             OperandKind::Place(place) => self.plain_reference(place, operand.span),
             _ if operand.is_reference()
-                || operand.ty().is_some_and(|ty| self.local_target(ty).is_some()) =>
+                || operand.ty().is_some_and(|ty| self.types.local_target(ty).is_some()) =>
             {
-                self.unfollowed(operand)
+                self.value_without_deref(operand)
             }
             _ => {
-                let message = format!("{} has no identity to compare", self.describe(&operand));
+                let message =
+                    format!("{} has no identity to compare", operand.describe(&self.types));
                 self.fail(Code::InvalidOperand, operand.span, message, "compare values with `==`")
             }
         }
@@ -318,15 +324,18 @@ impl<'a> Checker<'a> {
     ) -> Checked<[Expression; 2]> {
         loop {
             let [a, b] =
-                references.each_ref().map(|it| self.referent(it.ty).unwrap_or(TypeId::ERROR));
-            let plain = [a, b].map(|ty| self.with_storage(ty, Storage::Plain));
+                references.each_ref().map(|it| self.types.referent(it.ty).unwrap_or(TypeId::ERROR));
+            let plain = [a, b].map(|ty| self.types.with_storage(ty, Storage::Plain));
             let deeper = match () {
-                _ if self.same_bare_type(plain[0], plain[1]) => return Ok(references),
-                _ if self.local_target(a).is_some() && self.leads_to(a, b) => 0,
-                _ if self.local_target(b).is_some() && self.leads_to(b, a) => 1,
+                _ if self.types.same_bare_type(plain[0], plain[1]) => return Ok(references),
+                _ if self.types.local_target(a).is_some() && self.types.leads_to(a, b) => 0,
+                _ if self.types.local_target(b).is_some() && self.types.leads_to(b, a) => 1,
                 _ => {
-                    let message =
-                        format!("a `{}` is never the same as a `{}`", self.show(a), self.show(b));
+                    let message = format!(
+                        "a `{}` is never the same as a `{}`",
+                        self.types.show(a),
+                        self.types.show(b)
+                    );
                     return self.fail(
                         Code::TypeMismatch,
                         span,

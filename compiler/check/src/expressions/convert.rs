@@ -35,11 +35,11 @@ impl<'a> Checker<'a> {
 
     /// How a value that lowering supplies becomes a `to`, unless it already is one.
     pub fn mapping(&mut self, from: TypeId, to: TypeId, span: Span) -> Checked<Option<Mapping>> {
-        let (from, to) = (self.value_type(from), self.value_type(to));
+        let (from, to) = (self.types.value_type(from), self.types.value_type(to));
         if from == to {
             return Ok(None);
         }
-        let (input, value) = self.bound(from, span);
+        let (input, value) = self.body.bound(from, span);
         Ok(Some(Mapping { input, output: Box::new(self.convert(value.into(), to)?) }))
     }
 
@@ -49,12 +49,12 @@ impl<'a> Checker<'a> {
             (None, Type::Float(Float::Single)) => Constant::Float(f64::from(value as f32)),
             (None, _) => Constant::Float(value as f64),
             (Some(integer), _)
-                if integer.holds(value) || self.frame.checking == Checking::Wrapping =>
+                if integer.holds(value) || self.body.checking == Checking::Wrapping =>
             {
                 Constant::Integer(integer.wrap(value))
             }
             (Some(integer), _) => {
-                let message = format!("{value} does not fit in a `{}`", self.show(to));
+                let message = format!("{value} does not fit in a `{}`", self.types.show(to));
                 let (low, high) = (integer.min(), integer.max());
                 let help = format!(
                     "it holds {low} to {high}; use another type, or `Unchecked[...]` to wrap"
@@ -82,22 +82,10 @@ impl<'a> Checker<'a> {
             {
                 Ok(Expression::integer(number as i128, to, span))
             }
-            _ if self.is_float(value.ty) => {
+            _ if self.types.is_float(value.ty) => {
                 Ok(value.converted(Conversion::Number(Checking::Checked), to))
             }
-            _ => Ok(value.converted(Conversion::Number(self.frame.checking), to)),
-        }
-    }
-
-    /// A reference as one that is more, or less, nullable or restricted.
-    pub fn retyped(&mut self, mut value: Expression, to: TypeId) -> Expression {
-        if !self.can_be_null(to) {
-            value = self.not_null(value);
-        }
-        match value.kind {
-            _ if self.types.bare(value.ty) == to => value,
-            ExpressionKind::Constant(_) => Expression { ty: to, ..value },
-            _ => value.converted(Conversion::Retype, to),
+            _ => Ok(value.converted(Conversion::Number(self.body.checking), to)),
         }
     }
 
@@ -107,24 +95,27 @@ impl<'a> Checker<'a> {
         if from == to {
             return Ok(value);
         }
-        if self.referent(to).is_some() || self.same_type(from, to) {
-            return Ok(self.retyped(value, to));
+        if self.types.referent(to).is_some() || self.types.same_type(from, to) {
+            return Ok(self.types.retyped(value, to));
         }
         match (self.types.kind(from), self.types.kind(to)) {
             (_, Type::Weak(record)) => {
                 let reference = self.types.intern(Type::Ref(record));
-                let strong =
-                    if self.can_be_null(from) { self.nullable(reference) } else { reference };
-                Ok(self.retyped(value, strong).converted(Conversion::Weaken, to))
+                let strong = if self.types.can_be_null(from) {
+                    self.types.nullable(reference)
+                } else {
+                    reference
+                };
+                Ok(self.types.retyped(value, strong).converted(Conversion::Weaken, to))
             }
             (Type::Nullable(_), Type::Nullable(_)) => {
                 let mut bindings = Bindings::default();
-                let value = self.share(value, &mut bindings);
-                let inside = self.convert_value(self.not_null(value.clone()), to)?;
+                let value = self.body.share(value, &mut bindings);
+                let inside = self.convert_value(self.types.not_null(value.clone()), to)?;
                 let null = Expression::constant(Constant::Default, to, span);
                 Ok(bindings.around(value.null_test().select(null, inside)))
             }
-            (Type::Nullable(_), _) => self.convert_value(self.not_null(value), to),
+            (Type::Nullable(_), _) => self.convert_value(self.types.not_null(value), to),
             (_, Type::Nullable(inner)) => {
                 let inside = self.convert_value(value, inner)?;
                 Ok(match inside.as_constant() {
@@ -137,22 +128,38 @@ impl<'a> Checker<'a> {
         }
     }
 
+    #[deny(clippy::wildcard_enum_match_arm)]
     pub fn converts(&mut self, from: TypeId, to: TypeId) -> bool {
-        let (from, to) = (self.unnullable(from), self.unnullable(to));
-        match (self.types.kind(from), self.types.kind(to)) {
-            _ if self.same_type(from, to) => true,
-            (Type::Ref(source), Type::Ref(target) | Type::Weak(target)) => {
-                match (self.types.kind(source), self.types.kind(target)) {
-                    (Type::Record(record), Type::Record(base)) => {
-                        self.keeps_limits(source, target) && self.extends(record, base)
-                    }
-                    _ => false,
-                }
+        let (from, to) = (self.types.unnullable(from), self.types.unnullable(to));
+        let wanted = self.types.kind(to);
+        match self.types.kind(from) {
+            _ if self.types.same_type(from, to) => true,
+            Type::Ref(source) => {
+                let (Type::Ref(target) | Type::Weak(target)) = wanted else { return false };
+                let (Type::Record(record), Type::Record(base)) =
+                    (self.types.kind(source), self.types.kind(target))
+                else {
+                    return false;
+                };
+                self.types.keeps_access(source, target) && self.extends(record, base)
             }
-            (Type::Text(..), Type::Text(..)) | (Type::Float(_), Type::Float(_)) => true,
-            (Type::Array(source, _), Type::Array(target, _)) => self.same_bare_type(source, target),
-            (Type::Enum(_), Type::Enum(_)) => false,
-            _ => self.types.integer(from).is_some() && self.is_number(to),
+            Type::Text(..) => matches!(wanted, Type::Text(..)),
+            Type::Float(_) => matches!(wanted, Type::Float(_)),
+            Type::Array(source, _) => {
+                let Type::Array(target, _) = wanted else { return false };
+                self.types.same_bare_type(source, target)
+            }
+            Type::Enum(_) if matches!(wanted, Type::Enum(_)) => false,
+            Type::Integer(_) | Type::Char | Type::Time | Type::Enum(_) => self.types.is_number(to),
+            Type::Error
+            | Type::Nothing
+            | Type::Bool
+            | Type::Tuple(_)
+            | Type::Nullable(_)
+            | Type::Weak(_)
+            | Type::Ptr(_)
+            | unsized_types!()
+            | qualifiers!() => false,
         }
     }
 
@@ -162,28 +169,31 @@ impl<'a> Checker<'a> {
             OperandKind::Float(_) => TypeId::F64,
             _ => found.ty().unwrap_or(TypeId::NOTHING),
         };
-        let (from, inner, wanted) = (self.unnullable(from), self.unnullable(to), self.show(to));
-        let targets = self.record_target(from).zip(self.record_target(inner));
+        let (from, inner, wanted) =
+            (self.types.unnullable(from), self.types.unnullable(to), self.types.show(to));
+        let targets = self.types.record_target(from).zip(self.types.record_target(inner));
         let mut code = Code::TypeMismatch;
         let help = match (self.types.kind(from), self.types.kind(inner)) {
-            (Type::Float(_), _) if self.is_number(inner) => {
+            (Type::Float(_), _) if self.types.is_number(inner) => {
                 format!("a float becomes an integer only by `Cast[value, {wanted}]`")
             }
             (Type::Enum(_), Type::Enum(_)) => format!("use a value of `{wanted}`"),
-            (Type::Bool, _) if self.is_number(inner) => {
+            (Type::Bool, _) if self.types.is_number(inner) => {
                 "a bool is not a number: write `If[b, 1, 0]`".into()
             }
-            (_, Type::Bool) if self.is_number(from) => "compare it, as in `n != 0`".into(),
+            (_, Type::Bool) if self.types.is_number(from) => "compare it, as in `n != 0`".into(),
             (Type::Ref(_), Type::Bool) => "compare it, as in `reference != null`".into(),
             (Type::Text(..), Type::Char) => "a character has single quotes: `'a'`".into(),
-            (Type::Text(..), _) if self.is_number(inner) => {
+            (Type::Text(..), _) if self.types.is_number(inner) => {
                 "`MText.ToInteger` and `MText.ToFloat` read a number".into()
             }
-            _ if self.is_any_reference(from) => {
+            _ if self.types.is_any_reference(from) => {
                 format!("read it through `Cast[any, Ref {wanted}]`")
             }
             (_, Type::Text(..)) => "`Concat[value]` gives its printed form".into(),
-            _ if targets.is_some_and(|(source, target)| !self.keeps_limits(source.0, target.0)) => {
+            _ if targets
+                .is_some_and(|(source, target)| !self.types.keeps_access(source.0, target.0)) =>
+            {
                 code = Code::WriteToReadOnly;
                 "`ReadOnly` and `ModifyOnly` are never lost: declare the destination with it too"
                     .into()
@@ -191,13 +201,13 @@ impl<'a> Checker<'a> {
             _ if targets.is_some_and(|(source, target)| self.extends(target.1, source.1)) => {
                 format!("narrow it with `Cast[reference, {wanted}]`")
             }
-            _ if self.command_target(inner).is_some() => {
+            _ if self.types.command_target(inner).is_some() => {
                 "give a command with the same parameter types, directions and result".into()
             }
             _ => format!("give a `{wanted}`, or change the type that is expected"),
         };
-        let message = format!("expected `{wanted}`, found {}", self.describe(found));
-        self.complain(code, found.span, message, help)
+        let message = format!("expected `{wanted}`, found {}", found.describe(&self.types));
+        self.error(code, found.span, message, help)
     }
 
     fn change_type(
@@ -206,10 +216,11 @@ impl<'a> Checker<'a> {
         operand: Operand<'a>,
         to: TypeId,
     ) -> Checked<Expression> {
-        let (to, span) = (self.value_type(to), operand.span);
-        let (is_local, is_reference) = (self.local_target(to).is_some(), operand.is_reference());
-        self.with_checking(operand.checking(self.frame.checking), |this| match operand.kind {
-            OperandKind::Null if this.can_be_null(to) => {
+        let (to, span) = (self.types.value_type(to), operand.span);
+        let (is_local, is_reference) =
+            (self.types.local_target(to).is_some(), operand.is_reference());
+        self.with_checking(operand.checking(self.body.checking), |this| match operand.kind {
+            OperandKind::Null if this.types.can_be_null(to) => {
                 Ok(Expression::constant(Constant::Default, to, span))
             }
             OperandKind::Choice(choice) if !is_local || is_reference || has_null(&choice.1) => {
@@ -219,20 +230,21 @@ impl<'a> Checker<'a> {
             }
             _ if is_local => this.reference_to(operand, to, passing),
             OperandKind::Null => {
-                let shown = this.show(to);
-                let nullable = this.nullable(to);
-                let help = format!("give a value, or change the type to `{}`", this.show(nullable));
+                let shown = this.types.show(to);
+                let nullable = this.types.nullable(to);
+                let help =
+                    format!("give a value, or change the type to `{}`", this.types.show(nullable));
                 this.fail(Code::NullNotAllowed, span, format!("a `{shown}` cannot be null"), help)
             }
             OperandKind::List(items) => this.value_list(items, to, span),
-            _ if this.is_pointer(to) => this.pointer_to(operand, to),
+            _ if this.types.is_pointer(to) => this.pointer_to(operand, to),
             OperandKind::Integer(_) | OperandKind::Float(_)
-                if !this.is_number(this.unnullable(to)) =>
+                if !this.types.is_number(this.types.unnullable(to)) =>
             {
                 Err(this.mismatch(&operand, to))
             }
             OperandKind::Integer(value) => {
-                let number = this.fit_integer(value, this.unnullable(to), span)?;
+                let number = this.fit_integer(value, this.types.unnullable(to), span)?;
                 this.convert_value(number, to)
             }
             _ => {
@@ -271,16 +283,17 @@ impl<'a> Checker<'a> {
                 },
                 _ => return Ok(value.converted(Conversion::Storage, to)),
             };
-        match self.storage(to) {
+        match self.types.storage(to) {
             Some(Storage::ConstantSize(size)) if count != size as usize => {}
             Some(Storage::Preallocated(room)) if count > room as usize => {}
             _ => return Ok(Expression::constant(constant, to, span)),
         }
         // In a command that is running, this is `MaxLimit` like any other change.
-        if self.frame.routine.is_some() && !self.frame.in_initialiser {
+        if self.body.routine.is_some() && !self.body.in_initialiser {
             return Ok(value.converted(Conversion::Storage, to));
         }
-        let message = format!("a constant of size {count} does not fit in a `{}`", self.show(to));
+        let message =
+            format!("a constant of size {count} does not fit in a `{}`", self.types.show(to));
         self.fail(
             Code::ConstantOutOfRange,
             span,

@@ -17,16 +17,12 @@ impl<'a> Checker<'a> {
     ) -> Checked<Operand<'a>> {
         match items {
             [ast::Argument { name: None, value }]
-                if !hint.is_some_and(|ty| self.takes_list(ty)) =>
+                if !hint.is_some_and(|ty| self.types.takes_list(ty)) =>
             {
                 self.operand(value, hint)
             }
             _ => Ok(Operand::new(OperandKind::List(items), span)),
         }
-    }
-
-    pub fn takes_list(&self, ty: TypeId) -> bool {
-        matches!(self.types.kind(self.core(ty)), Type::Tuple(_) | Type::Array(..))
     }
 
     /// Brackets where no value list is expected, which can only group.
@@ -36,12 +32,12 @@ impl<'a> Checker<'a> {
         hint: Hint,
         span: Span,
     ) -> Checked<Operand<'a>> {
-        let wanted = hint.map(|ty| (self.show(ty), self.record_target(ty)));
+        let wanted = hint.map(|ty| (self.types.show(ty), self.types.record_target(ty)));
         let (message, help) = match (items, wanted) {
             ([ast::Argument { name: None, value }], _) => return self.operand(value, hint),
             (_, Some((_, Some((record, _))))) => (
                 "a value list does not make a record by itself".to_owned(),
-                format!("write `Create[{}, (values)]`", self.show(self.types.bare(record))),
+                format!("write `Create[{}, (values)]`", self.types.show(self.types.bare(record))),
             ),
             ([ast::Argument { name: Some(name), value }], _) => {
                 let between = Span { start: name.span.end, end: value.span.start, ..span };
@@ -72,7 +68,7 @@ impl<'a> Checker<'a> {
         to: TypeId,
         span: Span,
     ) -> Checked<Expression> {
-        let ty = self.unnullable(to);
+        let ty = self.types.unnullable(to);
         let first_part = match self.types.kind(ty) {
             Type::Array(item, _) => Some(item),
             Type::Tuple(id) => {
@@ -89,7 +85,8 @@ impl<'a> Checker<'a> {
             && !matches!(value.kind, ast::ExpressionKind::List(_))
             && !is_omitted(value)
         {
-            let is_range = matches!(value.kind, ast::ExpressionKind::Range(_)) && self.is_range(ty);
+            let is_range =
+                matches!(value.kind, ast::ExpressionKind::Range(_)) && self.types.is_range(ty);
             let operand = self.operand(value, if is_range { Some(ty) } else { first_part })?;
             if self.already_is(&operand, ty, first_part) {
                 return self.convert(operand, to);
@@ -112,8 +109,10 @@ impl<'a> Checker<'a> {
     ) -> Checked<Expression> {
         let record = self.types.bare(record);
         let Type::Record(id) = self.types.kind(record) else {
-            let message =
-                format!("only a record can be created, and `{}` is not one", self.show(record));
+            let message = format!(
+                "only a record can be created, and `{}` is not one",
+                self.types.show(record)
+            );
             let help = "a tuple lives inside a variable or a record; set it with a value list";
             return self.fail(Code::NotARecord, span, message, help);
         };
@@ -146,7 +145,7 @@ impl<'a> Checker<'a> {
         }
         self.positional(items)?;
         let operands = self.operands(items, None)?;
-        let operands = every(operands.into_iter().map(|operand| self.settled(operand)))?;
+        let operands = every(operands.into_iter().map(|operand| self.rvalue(operand)))?;
         let item = self.joint_type(&operands, span)?;
         let values = every(operands.into_iter().map(|operand| self.convert(operand, item)))?;
         Ok(array(values, self.types.intern(Type::Array(item, Storage::Plain)), span))
@@ -157,14 +156,14 @@ impl<'a> Checker<'a> {
             OperandKind::Choice(choice) => {
                 choice.1.iter().any(|it| self.already_is(it, ty, first_part))
             }
-            OperandKind::List(_) => !first_part.is_some_and(|part| self.takes_list(part)),
-            _ => operand.ty().is_some_and(|found| self.converts(self.core(found), ty)),
+            OperandKind::List(_) => !first_part.is_some_and(|part| self.types.takes_list(part)),
+            _ => operand.ty().is_some_and(|found| self.converts(self.types.peeled(found), ty)),
         }
     }
 
     /// The first attribute from `ordinal` on that a value list here can give.
     fn next_seen(&self, id: AggregateId, ordinal: u32) -> Option<u32> {
-        let count = self.shapes.aggregates[id].slots.len() as u32;
+        let count = self.declarations.aggregates[id].fields.len() as u32;
         (ordinal..count).find(|&at| self.sees_attribute(id, at))
     }
 
@@ -177,7 +176,7 @@ impl<'a> Checker<'a> {
         span: Span,
     ) -> Checked<Vec<(u32, Expression)>> {
         self.lay_out(id)?;
-        let count = self.shapes.aggregates[id].slots.len();
+        let count = self.declarations.aggregates[id].fields.len();
         let mut given: smallvec::SmallVec<[Option<Span>; 8]> = smallvec::smallvec![None; count];
         let (mut values, mut next) = (Vec::with_capacity(count), Some(0));
         let (mut is_sound, mut is_placed) = (true, true);
@@ -231,7 +230,7 @@ impl<'a> Checker<'a> {
                 "`{}` has no attribute left for this value",
                 self.types.aggregates[id].name
             );
-            self.complain(Code::InvalidValueList, span, message, "remove it")
+            self.error(Code::InvalidValueList, span, message, "remove it")
         })
     }
 
@@ -262,14 +261,14 @@ impl<'a> Checker<'a> {
     ) -> Checked<Expression> {
         let ty = self.attribute_type(id, ordinal)?;
         if let Some(default) = self.attribute_default(id, ordinal)? {
-            return Ok(Expression::constant(default, self.value_type(ty), span));
+            return Ok(Expression::constant(default, self.types.value_type(ty), span));
         }
         let owner = &self.types.aggregates[id];
         let name = &owner.attributes[ordinal as usize].name;
         let message = format!(
             "`{}` needs a value for `{name}`: `{}` has no default",
             owner.name,
-            self.show(ty)
+            self.types.show(ty)
         );
         let help = match self.sees_attribute(id, ordinal) {
             true => format!("give it in the value list: `({name}=value)`"),
@@ -303,7 +302,7 @@ impl<'a> Checker<'a> {
         if let Storage::ConstantSize(room) | Storage::Preallocated(room) = storage
             && let Some(extra) = items.get(room as usize)
         {
-            let message = format!("a `{}` has no room for this item", self.show(ty));
+            let message = format!("a `{}` has no room for this item", self.types.show(ty));
             return self.fail(
                 Code::InvalidValueList,
                 extra.value.span,
@@ -315,8 +314,10 @@ impl<'a> Checker<'a> {
             && items.len() < count as usize
         {
             if !self.has_default(item_type) {
-                let message =
-                    format!("`{}` has no default to fill the array with", self.show(item_type));
+                let message = format!(
+                    "`{}` has no default to fill the array with",
+                    self.types.show(item_type)
+                );
                 return self.fail(
                     Code::NoDefault,
                     span,

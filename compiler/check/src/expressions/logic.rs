@@ -13,11 +13,40 @@ pub enum Infix {
     Arithmetic(Binary),
     BitClear,
     Compare(Comparison),
-    /// Whether it asks for the same identity, or for another.
-    Same(bool),
+    Same(Polarity),
     ComparePointers(Comparison),
-    /// The value of an operand that decides the result, and whether the result is kept or negated.
-    Logic(bool, bool),
+    Logic(Connective, Polarity),
+}
+
+/// Whether a test is meant as it stands, or its opposite is.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Polarity {
+    Positive,
+    Negative,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Connective {
+    And,
+    Or,
+}
+
+impl Polarity {
+    pub fn apply(self, condition: Expression) -> Expression {
+        match self {
+            Polarity::Positive => condition,
+            Polarity::Negative => condition.negated(),
+        }
+    }
+}
+
+impl Connective {
+    fn join(self, left: Expression, right: Expression) -> Expression {
+        match self {
+            Connective::And => left.and(right),
+            Connective::Or => left.or(right),
+        }
+    }
 }
 
 impl From<Operator> for Infix {
@@ -43,12 +72,12 @@ impl From<Operator> for Infix {
             Operator::Greater => Infix::Compare(Comparison::Greater),
             Operator::LessEqual => Infix::Compare(Comparison::LessEqual),
             Operator::GreaterEqual => Infix::Compare(Comparison::GreaterEqual),
-            Operator::Same => Infix::Same(true),
-            Operator::NotSame => Infix::Same(false),
-            Operator::And => Infix::Logic(false, true),
-            Operator::Or => Infix::Logic(true, true),
-            Operator::NotAnd => Infix::Logic(false, false),
-            Operator::NotOr => Infix::Logic(true, false),
+            Operator::Same => Infix::Same(Polarity::Positive),
+            Operator::NotSame => Infix::Same(Polarity::Negative),
+            Operator::And => Infix::Logic(Connective::And, Polarity::Positive),
+            Operator::Or => Infix::Logic(Connective::Or, Polarity::Positive),
+            Operator::NotAnd => Infix::Logic(Connective::And, Polarity::Negative),
+            Operator::NotOr => Infix::Logic(Connective::Or, Polarity::Negative),
             Operator::LessPtr => Infix::ComparePointers(Comparison::Less),
             Operator::GreaterPtr => Infix::ComparePointers(Comparison::Greater),
             Operator::LessEqualPtr => Infix::ComparePointers(Comparison::LessEqual),
@@ -69,11 +98,13 @@ impl<'a> Checker<'a> {
 
     /// Of the type expected of an operation, only an enum says anything about its operands.
     pub fn enum_hint(&self, hint: Hint) -> Hint {
-        hint.filter(|&ty| matches!(self.types.kind(self.core(ty)), Type::Enum(_) | Type::Error))
+        hint.filter(|&ty| {
+            matches!(self.types.kind(self.types.peeled(ty)), Type::Enum(_) | Type::Error)
+        })
     }
 
     pub fn chain(&mut self, chain: &'a ast::Chain, hint: Hint) -> Checked<Operand<'a>> {
-        let errors = self.diagnostics.len();
+        let errors = self.reporter.diagnostics.len();
         let is_arithmetic = |link: &ast::Link| {
             matches!(link.operator.into(), Infix::Arithmetic(_) | Infix::BitClear)
         };
@@ -82,10 +113,11 @@ impl<'a> Checker<'a> {
         let mut so_far: Option<Checked<Operand<'a>>> = None;
         for link in &chain.links {
             let (infix, span) = (Infix::from(link.operator), link.operator_span);
-            let result = if let Infix::Logic(decider, keeps) = infix {
+            let result = if let Infix::Logic(connective, polarity) = infix {
                 let left = so_far.unwrap_or_else(|| self.operand(&chain.first, None));
                 let left = left.and_then(|left| self.convert(left, TypeId::BOOL));
-                self.logic(decider, left, &link.operand).map(|value| value.equals(keeps).into())
+                self.logic(connective, left, &link.operand)
+                    .map(|value| polarity.apply(value).into())
             } else {
                 let both = match so_far {
                     None => self.operand_pair([&chain.first, &link.operand], hint),
@@ -124,7 +156,7 @@ impl<'a> Checker<'a> {
             {
                 let operands = Box::new([plain_value(left, ty), plain_value(right, ty)]);
                 Expression::new(
-                    ExpressionKind::Binary(operation, self.frame.checking, operands),
+                    ExpressionKind::Binary(operation, self.body.checking, operands),
                     ty,
                     span,
                 )
@@ -138,44 +170,44 @@ impl<'a> Checker<'a> {
             }
             Infix::BitClear => return self.bit_clear(left, right, span),
             Infix::Compare(comparison) => self.compare(comparison, [left, right], span)?,
-            Infix::Same(wanted) => self.same([left, right], span)?.equals(wanted),
+            Infix::Same(polarity) => polarity.apply(self.same([left, right], span)?),
             Infix::ComparePointers(comparison) => {
                 self.compare_pointers(comparison, [left, right], span)?
             }
-            Infix::Logic(decider, keeps) => {
+            Infix::Logic(connective, polarity) => {
                 let [left, right] = all([left, right].map(|it| self.convert(it, TypeId::BOOL)))?;
-                (if decider { left.or(right) } else { left.and(right) }).equals(keeps)
+                polarity.apply(connective.join(left, right))
             }
         };
         Ok(value.into())
     }
 
-    /// `left || right` if the decider is true, else `left && right`.
+    /// `left && right` or `left || right`.
     pub fn logic(
         &mut self,
-        decider: bool,
+        connective: Connective,
         left: Checked<Expression>,
         right: &'a ast::Expression,
     ) -> Checked<Expression> {
-        if self.decided(&left) == Some(decider) {
-            self.frame.has_pruned = true;
+        if self.decided(&left) == Some(connective == Connective::Or) {
+            self.body.has_pruned = true;
             return left;
         }
         let [left, right] = all([left, self.condition(right)])?;
-        Ok(if decider { left.or(right) } else { left.and(right) })
+        Ok(connective.join(left, right))
     }
 
-    /// `If[condition, yes, no]`, or `IfNot` if `wanted` is false.
+    /// `If[condition, yes, no]`, or `IfNot`.
     pub fn conditional(
         &mut self,
-        wanted: bool,
+        polarity: Polarity,
         [condition, yes, no]: [&'a ast::Expression; 3],
         hint: Hint,
         span: Span,
     ) -> Checked<Operand<'a>> {
-        let condition = self.condition(condition).map(|condition| condition.equals(wanted));
+        let condition = self.condition(condition).map(|condition| polarity.apply(condition));
         if let Some(holds) = self.decided(&condition) {
-            self.frame.has_pruned = true;
+            self.body.has_pruned = true;
             let taken = self.operand(if holds { yes } else { no }, hint)?;
             return self.not_a_place_now(Operand { wraps: false, ..taken });
         }
@@ -213,13 +245,13 @@ impl<'a> Checker<'a> {
         let is_reference = branches.iter().any(Operand::is_reference);
         let are_whole = branches.iter().all(|branch| self.is_whole(branch));
         let branches = all(branches.map(|branch| match branch.kind {
-            _ if are_whole => self.unfollowed(branch).map(Operand::from),
+            _ if are_whole => self.value_without_deref(branch).map(Operand::from),
             OperandKind::Null => Ok(branch),
             OperandKind::Place(place) if is_reference => {
                 self.plain_reference(place, branch.span).map(Operand::from)
             }
-            _ if is_reference => self.unfollowed(branch).map(Operand::from),
-            _ => self.settled(branch),
+            _ if is_reference => self.value_without_deref(branch).map(Operand::from),
+            _ => self.rvalue(branch),
         }))?;
         let ty = self.joint_type(&branches, span)?;
         let [yes, no] = all(branches.map(|branch| self.convert(branch, ty)))?;
@@ -229,8 +261,9 @@ impl<'a> Checker<'a> {
     /// The type that settled operands can all convert to, or else that of the first.
     pub fn joint_type(&mut self, operands: &[Operand<'a>], span: Span) -> Checked<TypeId> {
         let is_null = |operand: &Operand<'a>| matches!(operand.kind, OperandKind::Null);
-        let is_nullable =
-            operands.iter().any(|it| is_null(it) || it.ty().is_some_and(|ty| self.can_be_null(ty)));
+        let is_nullable = operands
+            .iter()
+            .any(|it| is_null(it) || it.ty().is_some_and(|ty| self.types.can_be_null(ty)));
         let known =
             operands.iter().filter(|it| !is_null(it) && !matches!(it.kind, OperandKind::List(_)));
         // Only their types matter, so the values are not copied.
@@ -250,22 +283,22 @@ impl<'a> Checker<'a> {
                 "nothing here says what type this has",
                 help,
             );
-        } else if known.iter().all(|operand| self.is_number_operand(operand)) {
+        } else if known.iter().all(|operand| operand.is_number(&self.types)) {
             self.shared_type(&known).map_or_else(|| self.common_type(&mut known, span), Ok)?
         } else {
             let types: Vec<_> =
-                known.iter().filter_map(Operand::ty).map(|ty| self.unnullable(ty)).collect();
+                known.iter().filter_map(Operand::ty).map(|ty| self.types.unnullable(ty)).collect();
             types.into_iter().reduce(|a, b| self.wider(a, b)).unwrap_or(TypeId::ERROR)
         };
-        Ok(if is_nullable { self.nullable(ty) } else { ty })
+        Ok(if is_nullable { self.types.nullable(ty) } else { ty })
     }
 
     fn wider(&mut self, a: TypeId, b: TypeId) -> TypeId {
-        let (Some(left), Some(right)) = (self.referent(a), self.referent(b)) else {
+        let (Some(left), Some(right)) = (self.types.referent(a), self.types.referent(b)) else {
             return match self.types.kind(a) {
                 _ if a == b => a,
                 Type::Text(..) => TypeId::TEXT,
-                _ => self.with_storage(a, Storage::Plain),
+                _ => self.types.with_storage(a, Storage::Plain),
             };
         };
         let mut target = self.types.bare(left);
@@ -276,10 +309,10 @@ impl<'a> Checker<'a> {
                 let _ = self.attributes(base);
                 base = self.types.aggregates[base].base.unwrap_or(other);
             }
-            target = self.shapes.aggregates[base].ty;
+            target = self.declarations.aggregates[base].ty;
         }
-        let target = self.part_of(left, target);
-        let target = self.part_of(right, target);
+        let target = self.types.part_of(left, target);
+        let target = self.types.part_of(right, target);
         self.types.intern(Type::Ref(target))
     }
 

@@ -32,11 +32,11 @@ impl<'a> Checker<'a> {
 
     fn name(&mut self, name: ast::Name, wanted: Wanted) -> Checked<Meaning<'a>> {
         // A variable may be called `char` or `set`, and hides neither the type nor the command.
-        let variable = self.frame.find(name.symbol);
+        let variable = self.body.find(name.symbol);
         if let (Wanted::Value(_), Some(variable)) = (wanted, variable) {
             return self.use_variable(variable, name.span).map(Meaning::Operand);
         }
-        let found = self.find(self.frame.namespace, name.symbol);
+        let found = self.find(self.body.namespace, name.symbol);
         if wanted == Wanted::Command
             && let Some(command) = self.builtin_command(found, name.symbol)
         {
@@ -48,7 +48,7 @@ impl<'a> Checker<'a> {
         if let Some(variable) = variable {
             return self.use_variable(variable, name.span).map(Meaning::Operand);
         }
-        if let Some(Type::Enum(id)) = wanted.hint().map(|ty| self.types.kind(self.core(ty)))
+        if let Some(Type::Enum(id)) = wanted.hint().map(|ty| self.types.kind(self.types.peeled(ty)))
             && let Some(value) = self.enum_member(id, name.symbol, name.span)
         {
             return value.map(Meaning::Operand);
@@ -66,7 +66,7 @@ impl<'a> Checker<'a> {
     /// The built-in command of this name, unless the program's own command hides it.
     fn builtin_command(&self, found: Option<Found>, symbol: Symbol) -> Option<Meaning<'a>> {
         if let Some(Found::Definition(definition)) = found
-            && let Some(ast::Item::Routine(_)) = self.item(definition)
+            && let Some(ast::Item::Routine(_)) = self.names.item(definition)
         {
             return None;
         }
@@ -79,7 +79,7 @@ impl<'a> Checker<'a> {
             Found::Builtin(Builtin::Type(ty)) => return Ok(Meaning::Type(ty)),
             Found::Builtin(Builtin::AnyRecord) => {
                 let record = self.any_record();
-                return Ok(Meaning::Type(self.shapes.aggregates[record].ty));
+                return Ok(Meaning::Type(self.declarations.aggregates[record].ty));
             }
             Found::Builtin(Builtin::UnsupportedFloat) => {
                 let message = format!("`{}` is not supported", self.quote(span));
@@ -148,7 +148,7 @@ impl<'a> Checker<'a> {
                     return value.map(Meaning::Operand);
                 }
                 let message =
-                    format!("the enum `{}` has no value `{}`", self.show(ty), name.symbol);
+                    format!("the enum `{}` has no value `{}`", self.types.show(ty), name.symbol);
                 Err(self.unknown_member(
                     Code::UnknownName,
                     name,
@@ -171,7 +171,7 @@ impl<'a> Checker<'a> {
     ) -> Option<Checked<Operand<'a>>> {
         let Found::Library(module) = module else { return None };
         let namespace = self.load(module);
-        let has_value = |id: &DefinitionId| match self.item(*id) {
+        let has_value = |id: &DefinitionId| match self.names.item(*id) {
             Some(ast::Item::Enum(it)) => {
                 it.values.iter().any(|value| value.name.symbol == name.symbol)
             }
@@ -203,7 +203,7 @@ impl<'a> Checker<'a> {
             Meaning::Type(_) if wanted == Wanted::Type => {
                 self.needs_types(&[], apply.callee.span, span)
             }
-            Meaning::Type(ty) if self.is_number(ty) => {
+            Meaning::Type(ty) if self.types.is_number(ty) => {
                 let help =
                     format!("to convert, write `Cast[value, {}]`", self.quote(apply.callee.span));
                 self.wrong_kind(&callee, apply.callee.span, "a function", &help)
@@ -231,8 +231,7 @@ impl<'a> Checker<'a> {
     }
 
     fn names_encoding(&mut self, arguments: &[ast::Argument]) -> bool {
-        let found =
-            arguments.first().and_then(|it| self.find_path(self.frame.namespace, &it.value));
+        let found = arguments.first().and_then(|it| self.find_path(self.body.namespace, &it.value));
         matches!(found, Some(Found::Builtin(Builtin::Encoding(_))))
     }
 }

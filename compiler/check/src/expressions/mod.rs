@@ -21,7 +21,7 @@ use crate::checker::{Checked, Checker};
 use crate::names::{DefinitionId, Found, Wanted};
 use klc_typed::*;
 
-pub use logic::Infix;
+pub use logic::{Connective, Infix, Polarity};
 pub use operand::{Bindings, Operand, OperandKind};
 pub use places::is_repeatable;
 pub use references::Passing;
@@ -56,7 +56,7 @@ impl<'a> Checker<'a> {
         use ast::ExpressionKind as Written;
         let span = written.span;
         let mut operand = match &written.kind {
-            Written::Name(symbol) if let Some(variable) = self.frame.find(*symbol) => {
+            Written::Name(symbol) if let Some(variable) = self.body.find(*symbol) => {
                 return self.use_variable(variable, span);
             }
             Written::Integer(value) => return Ok(Operand::exact(value.value(), span)),
@@ -65,7 +65,7 @@ impl<'a> Checker<'a> {
                 Expression::integer(*value as i128, TypeId::CHAR, span).into()
             }
             Written::Text(text) => Expression::text(text, span).into(),
-            Written::Not(inner) => self.condition(inner)?.equals(false).into(),
+            Written::Not(inner) => self.condition(inner)?.negated().into(),
             Written::MakeRef(inner) => self.make_reference(inner, hint)?,
             Written::Chain(chain) => self.chain(chain, hint)?,
             Written::Range(range) => self.range(range, hint, span)?,
@@ -149,7 +149,7 @@ impl<'a> Checker<'a> {
         match meaning {
             Meaning::Operand(operand) => Ok(operand),
             Meaning::Routine(definition, routine) => {
-                match hint.map(|ty| (ty, self.command_target(self.core(ty)))) {
+                match hint.map(|ty| (ty, self.types.command_target(self.types.peeled(ty)))) {
                     Some((TypeId::ERROR, _)) => self.give_up(),
                     Some((_, Some(expected)))
                         if !self.gives_command(definition, routine, expected) =>
@@ -175,7 +175,7 @@ impl<'a> Checker<'a> {
 
     /// Reports what is wrong inside operands whose use is unknown.
     pub fn check_loosely(&mut self, arguments: &'a [ast::Argument]) {
-        self.failed = true;
+        self.reporter.failed = true;
         for argument in arguments.iter().filter(|argument| !is_omitted(&argument.value)) {
             let _ = self.meaning(&argument.value, Wanted::Value(Some(TypeId::ERROR)));
         }
@@ -216,8 +216,8 @@ impl<'a> Checker<'a> {
     fn starts_with_unknown_name(&mut self, written: &ast::Expression) -> bool {
         match &written.kind {
             ast::ExpressionKind::Name(symbol) => {
-                self.frame.find(*symbol).is_none()
-                    && self.find(self.frame.namespace, *symbol).is_none()
+                self.body.find(*symbol).is_none()
+                    && self.find(self.body.namespace, *symbol).is_none()
             }
             ast::ExpressionKind::List(items) => {
                 matches!(&**items, [only] if self.starts_with_unknown_name(&only.value))

@@ -25,7 +25,40 @@ const CONSTANT_TYPES: [(TypeId, Integer); 4] = [
     (TypeId::U64, Integer::U64),
 ];
 
+impl Operand<'_> {
+    /// Whether a number that has been read is a float.
+    pub fn is_float(&self, types: &Types) -> bool {
+        let needs = Needs::of(types, [self]);
+        needs.float.is_some() || needs.has_float_constant
+    }
+
+    /// Whether an operand that has been read is a number, or can be once it is not null.
+    pub fn is_number(&self, types: &Types) -> bool {
+        self.is_untyped_number()
+            || self.ty().is_some_and(|ty| types.is_number(types.unnullable(ty)))
+    }
+}
+
 impl Needs {
+    fn of<'o, 'a: 'o>(types: &Types, numbers: impl IntoIterator<Item = &'o Operand<'a>>) -> Needs {
+        let mut needs = Needs::default();
+        numbers.into_iter().for_each(|number| needs.add(types, number));
+        needs
+    }
+
+    fn add(&mut self, types: &Types, number: &Operand<'_>) {
+        match (&number.kind, number.ty().map(|ty| types.unnullable(ty))) {
+            (OperandKind::Integer(value), _) => self.add_constant(*value),
+            (OperandKind::Choice(choice), _) => choice.1.iter().for_each(|it| self.add(types, it)),
+            (_, None) => self.has_float_constant = true,
+            (_, Some(ty)) => match types.integer(ty) {
+                Some(integer) => self.add_integer(integer),
+                None if self.float == Some(TypeId::F64) => {}
+                None => self.float = Some(ty),
+            },
+        }
+    }
+
     fn add_integer(&mut self, integer: Integer) {
         let bits = if integer.signed { &mut self.signed } else { &mut self.unsigned };
         *bits = integer.bits.max(*bits);
@@ -77,17 +110,17 @@ impl<'a> Checker<'a> {
         }
         let span = operand.span;
         let operand = match operand.kind {
-            OperandKind::Value(ref value) if self.is_number(value.ty) => {
+            OperandKind::Value(ref value) if self.types.is_number(value.ty) => {
                 return Ok(Operand { wraps: false, ..operand });
             }
             OperandKind::List(items) => {
                 return self.grouped(items, None, span).and_then(|it| self.number(it));
             }
             OperandKind::Null => operand,
-            _ => Operand::new(OperandKind::Value(self.solid(operand)?), span),
+            _ => Operand::new(OperandKind::Value(self.non_null_value(operand)?), span),
         };
         let help = match operand.ty().map(|ty| (ty, self.types.kind(ty))) {
-            Some((ty, _)) if self.is_number(ty) => return Ok(operand),
+            Some((ty, _)) if self.types.is_number(ty) => return Ok(operand),
             Some((_, Type::Text(..))) => {
                 "join texts with `Concat[a, b]`, or add to one with `MText.Append`"
             }
@@ -95,16 +128,18 @@ impl<'a> Checker<'a> {
                 "bools are joined by `&&`, `||` and `Xor`; `If[b, 1, 0]` makes a number"
             }
             Some((_, Type::Array(..))) => "use one of its items, or a command of `MArray`",
-            Some((ty, _)) if self.is_any_reference(ty) => "read it through `Cast[any, Ref type]`",
+            Some((ty, _)) if self.types.is_any_reference(ty) => {
+                "read it through `Cast[any, Ref type]`"
+            }
             _ => "give an integer or a float",
         };
-        let message = format!("expected a number, found {}", self.describe(&operand));
+        let message = format!("expected a number, found {}", operand.describe(&self.types));
         self.fail(Code::InvalidOperand, span, message, help)
     }
 
     pub fn integer_operand(&mut self, operand: Operand<'a>) -> Checked<Operand<'a>> {
         let number = self.number(operand)?;
-        if !self.is_float_operand(&number) {
+        if !number.is_float(&self.types) {
             return Ok(number);
         }
         let help = "a float becomes an integer only by `Cast[value, type]`";
@@ -114,33 +149,22 @@ impl<'a> Checker<'a> {
     /// An ordinal or a count: an integer of whatever type it has.
     pub fn any_integer(&mut self, operand: Operand<'a>) -> Checked<Expression> {
         let number = self.integer_operand(operand)?;
-        match self.needs([&number]).constants {
+        match Needs::of(&self.types, [&number]).constants {
             Some((0.., ..=0xFFFF_FFFF)) => self.convert(number, TypeId::U32),
-            _ => self.unfollowed(number),
+            _ => self.value_without_deref(number),
         }
-    }
-
-    /// Of an operand that is a settled number.
-    pub fn is_float_operand(&self, number: &Operand<'a>) -> bool {
-        let needs = self.needs([number]);
-        needs.float.is_some() || needs.has_float_constant
-    }
-
-    /// Whether a settled operand is a number, or can be once it is not null.
-    pub fn is_number_operand(&self, operand: &Operand<'a>) -> bool {
-        operand.is_untyped_number()
-            || operand.ty().is_some_and(|ty| self.is_number(self.unnullable(ty)))
     }
 
     /// The type of an operation on settled numbers, if they have one.
     pub fn operation_type(&mut self, numbers: &[Operand<'a>]) -> Option<TypeId> {
-        let needs = self.needs(numbers);
+        let needs = Needs::of(&self.types, numbers);
         if needs.float.is_some() || needs.has_float_constant {
             return needs.float.or(Some(TypeId::F64));
         }
         let integer = needs.integer().or_else(|| {
             // A constant gives up its type sooner than clash with the other operand's.
-            let mut needs = self.needs(numbers.iter().filter(|number| number.integer().is_none()));
+            let mut needs =
+                Needs::of(&self.types, numbers.iter().filter(|number| number.integer().is_none()));
             numbers.iter().filter_map(Operand::integer).for_each(|value| needs.add_constant(value));
             needs.integer()
         })?;
@@ -155,7 +179,7 @@ impl<'a> Checker<'a> {
         if let Some(ty) = self.operation_type(numbers) {
             return Ok(ty);
         }
-        if let Some((low, high)) = self.needs(&*numbers).constants {
+        if let Some((low, high)) = Needs::of(&self.types, &*numbers).constants {
             self.type_for(low, high, span)?;
         }
         let message = "no integer type holds both a `uint64` and a signed operand";
@@ -167,8 +191,8 @@ impl<'a> Checker<'a> {
     /// have a `char` for their minimum.
     pub fn shared_type(&self, numbers: &[Operand<'a>]) -> Option<TypeId> {
         let mut types =
-            numbers.iter().filter_map(|number| number.ty().map(|ty| self.unnullable(ty)));
-        let (ty, needs) = (types.next()?, self.needs(numbers));
+            numbers.iter().filter_map(|number| number.ty().map(|ty| self.types.unnullable(ty)));
+        let (ty, needs) = (types.next()?, Needs::of(&self.types, numbers));
         let fits = self.types.integer(ty).is_none_or(|integer| {
             !needs.has_float_constant
                 && needs
@@ -176,30 +200,6 @@ impl<'a> Checker<'a> {
                     .is_none_or(|(low, high)| integer.holds(low) && integer.holds(high))
         });
         (fits && types.all(|other| other == ty)).then_some(ty)
-    }
-
-    fn needs<'o>(&self, numbers: impl IntoIterator<Item = &'o Operand<'a>>) -> Needs
-    where
-        'a: 'o,
-    {
-        let mut needs = Needs::default();
-        numbers.into_iter().for_each(|number| self.add_needs(&mut needs, number));
-        needs
-    }
-
-    fn add_needs(&self, needs: &mut Needs, number: &Operand<'a>) {
-        match (&number.kind, number.ty().map(|ty| self.unnullable(ty))) {
-            (OperandKind::Integer(value), _) => needs.add_constant(*value),
-            (OperandKind::Choice(choice), _) => {
-                choice.1.iter().for_each(|it| self.add_needs(needs, it))
-            }
-            (_, None) => needs.has_float_constant = true,
-            (_, Some(ty)) => match self.types.integer(ty) {
-                Some(integer) => needs.add_integer(integer),
-                None if needs.float == Some(TypeId::F64) => {}
-                None => needs.float = Some(ty),
-            },
-        }
     }
 }
 

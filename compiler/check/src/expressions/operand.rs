@@ -94,6 +94,21 @@ impl<'a> Operand<'a> {
     pub fn checking(&self, around: Checking) -> Checking {
         if self.wraps { Checking::Wrapping } else { around }
     }
+
+    /// For a message: "`uint32`", "an integer".
+    pub fn describe(&self, types: &Types) -> String {
+        match &self.kind {
+            OperandKind::Value(Expression { ty, .. }) | OperandKind::Place(Place { ty, .. }) => {
+                format!("`{}`", types.show(types.bare(*ty)))
+            }
+            OperandKind::Reference(place) => format!("a reference to `{}`", types.show(place.ty)),
+            OperandKind::Integer(_) => "an integer".into(),
+            OperandKind::Float(_) => "a float".into(),
+            OperandKind::Null => "`null`".into(),
+            OperandKind::List(_) => "a value list".into(),
+            OperandKind::Choice(choice) => choice.1[0].describe(types),
+        }
+    }
 }
 
 impl From<Expression> for Operand<'_> {
@@ -111,6 +126,10 @@ impl From<Place> for Operand<'_> {
 }
 
 impl Bindings {
+    pub fn push(&mut self, binding: BindingId, value: Expression) {
+        self.0.push((binding, value));
+    }
+
     pub fn around(self, body: Expression) -> Expression {
         self.0.into_iter().rfold(body, |body, (binding, value)| {
             let (ty, span) = (body.ty, body.span);
@@ -122,29 +141,29 @@ impl Bindings {
 impl<'a> Checker<'a> {
     /// Follows every transparent reference, to the value or place at the end.
     #[inline]
-    pub fn follow(&mut self, operand: Operand<'a>) -> Checked<Operand<'a>> {
+    pub fn auto_deref(&mut self, operand: Operand<'a>) -> Checked<Operand<'a>> {
         match operand.ty() {
-            Some(ty) if self.transparent_target(ty).is_none() => Ok(operand),
-            _ => self.follow_references(operand),
+            Some(ty) if self.types.transparent_target(ty).is_none() => Ok(operand),
+            _ => self.deref_all(operand),
         }
     }
 
-    fn follow_references(&mut self, mut operand: Operand<'a>) -> Checked<Operand<'a>> {
+    fn deref_all(&mut self, mut operand: Operand<'a>) -> Checked<Operand<'a>> {
         operand.kind = match operand.kind {
             OperandKind::Reference(place) => OperandKind::Place(place),
             OperandKind::Choice(_) if operand.is_reference() => {
-                OperandKind::Value(self.unfollowed(operand.clone())?)
+                OperandKind::Value(self.value_without_deref(operand.clone())?)
             }
             kind => kind,
         };
-        while operand.ty().is_some_and(|ty| self.transparent_target(ty).is_some()) {
+        while operand.ty().is_some_and(|ty| self.types.transparent_target(ty).is_some()) {
             operand = self.target_of(operand)?.into();
         }
         Ok(operand)
     }
 
     /// The operand's own value, even if that is a local reference.
-    pub fn unfollowed(&mut self, operand: Operand<'a>) -> Checked<Expression> {
+    pub fn value_without_deref(&mut self, operand: Operand<'a>) -> Checked<Expression> {
         let span = operand.span;
         match operand.kind {
             OperandKind::Value(value) => Ok(value),
@@ -170,13 +189,13 @@ impl<'a> Checker<'a> {
 
     /// What reading the operand gives.
     pub fn value(&mut self, operand: Operand<'a>) -> Checked<Expression> {
-        let operand = self.follow(operand)?;
-        let value = self.unfollowed(operand)?;
-        Ok(self.strengthened(value))
+        let operand = self.auto_deref(operand)?;
+        let value = self.value_without_deref(operand)?;
+        Ok(self.types.strengthened(value))
     }
 
     /// As `value`, but what has no type yet is left so.
-    pub fn settled(&mut self, operand: Operand<'a>) -> Checked<Operand<'a>> {
+    pub fn rvalue(&mut self, operand: Operand<'a>) -> Checked<Operand<'a>> {
         match operand.kind {
             OperandKind::Null | OperandKind::List(_) => Ok(operand),
             _ if operand.is_untyped_number() => Ok(operand),
@@ -188,36 +207,9 @@ impl<'a> Checker<'a> {
     }
 
     /// As `value`, but a null is `NullReference`.
-    pub fn solid(&mut self, operand: Operand<'a>) -> Checked<Expression> {
+    pub fn non_null_value(&mut self, operand: Operand<'a>) -> Checked<Expression> {
         let value = self.value(operand)?;
-        Ok(self.not_null(value))
-    }
-
-    #[inline]
-    pub fn not_null(&self, value: Expression) -> Expression {
-        let Type::Nullable(ty) = self.types.kind(value.ty) else { return value };
-        match value.as_constant() {
-            None | Some(Constant::Default) => value.converted(Conversion::NotNull, ty),
-            Some(_) => Expression { ty, ..value },
-        }
-    }
-
-    /// A `WeakRef` reads as a `RefN`.
-    #[inline]
-    pub fn strengthened(&mut self, value: Expression) -> Expression {
-        let Type::Weak(record) = self.types.kind(value.ty) else { return value };
-        let reference = self.types.intern(Type::Ref(record));
-        value.converted(Conversion::Strengthen, self.nullable(reference))
-    }
-
-    /// Something that reads `value` again without evaluating it again.
-    pub fn share(&mut self, value: Expression, bindings: &mut Bindings) -> Expression {
-        if matches!(value.kind, ExpressionKind::Constant(_) | ExpressionKind::Bound(_)) {
-            return value;
-        }
-        let (binding, bound) = self.bound(value.ty, value.span);
-        bindings.0.push((binding, value));
-        bound
+        Ok(self.types.not_null(value))
     }
 
     /// As `share`, for an operand that is settled.
@@ -229,35 +221,14 @@ impl<'a> Checker<'a> {
         if operand.is_constant() {
             return Ok(operand);
         }
-        let value = self.unfollowed(operand)?;
-        Ok(self.share(value, bindings).into())
-    }
-
-    /// A new binding, and the expression that reads it.
-    pub fn bound(&mut self, ty: TypeId, span: Span) -> (BindingId, Expression) {
-        let binding = self.frame.new_binding();
-        (binding, Expression::new(ExpressionKind::Bound(binding), ty, span))
+        let value = self.value_without_deref(operand)?;
+        Ok(self.body.share(value, bindings).into())
     }
 
     pub fn with_checking<T>(&mut self, checking: Checking, work: impl FnOnce(&mut Self) -> T) -> T {
-        let outer = std::mem::replace(&mut self.frame.checking, checking);
+        let outer = std::mem::replace(&mut self.body.checking, checking);
         let result = work(self);
-        self.frame.checking = outer;
+        self.body.checking = outer;
         result
-    }
-
-    /// For a message: "a `uint32`", "an integer".
-    pub fn describe(&self, operand: &Operand<'a>) -> String {
-        match &operand.kind {
-            OperandKind::Value(Expression { ty, .. }) | OperandKind::Place(Place { ty, .. }) => {
-                format!("`{}`", self.show(self.types.bare(*ty)))
-            }
-            OperandKind::Reference(place) => format!("a reference to `{}`", self.show(place.ty)),
-            OperandKind::Integer(_) => "an integer".into(),
-            OperandKind::Float(_) => "a float".into(),
-            OperandKind::Null => "`null`".into(),
-            OperandKind::List(_) => "a value list".into(),
-            OperandKind::Choice(choice) => self.describe(&choice.1[0]),
-        }
     }
 }

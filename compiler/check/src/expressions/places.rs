@@ -24,7 +24,7 @@ pub fn is_repeatable(place: &Place) -> bool {
 impl<'a> Checker<'a> {
     pub fn read(&mut self, place: Place) -> Checked<Expression> {
         self.check_readable(&place)?;
-        let (ty, span) = (self.value_type(place.ty), place.span);
+        let (ty, span) = (self.types.value_type(place.ty), place.span);
         Ok(match place.kind {
             PlaceKind::Temporary(value) => *value,
             _ => Expression::new(ExpressionKind::Read(Box::new(place)), ty, span),
@@ -33,10 +33,10 @@ impl<'a> Checker<'a> {
 
     pub fn check_readable(&mut self, place: &Place) -> Checked<()> {
         if let Type::Record(_) | Type::Any = self.types.kind(place.ty) {
-            let message = format!("a `{}` is never copied", self.show(place.ty));
+            let message = format!("a `{}` is never copied", self.types.show(place.ty));
             return self.fail(Code::UnboxedRecord, place.span, message, "use the reference to it");
         }
-        if self.is_readable(place.ty) {
+        if self.types.is_readable(place.ty) {
             return Ok(());
         }
         let message = format!("`{}` is `ModifyOnly`, so it cannot be read", self.quote(place.span));
@@ -47,7 +47,7 @@ impl<'a> Checker<'a> {
         if let PlaceKind::Temporary(value) = place.root() {
             return self.not_a_place(value.as_constant().is_some(), place.span);
         }
-        if self.is_writable(place.ty) {
+        if self.types.is_writable(place.ty) {
             return Ok(());
         }
         let message = format!("`{}` is read-only, so it cannot be changed", self.quote(place.span));
@@ -75,27 +75,22 @@ impl<'a> Checker<'a> {
     pub fn place_of(&mut self, operand: Operand<'a>) -> Checked<Place> {
         match operand.kind {
             OperandKind::Place(place) => Ok(place),
-            _ => self.unfollowed(operand).map(|value| self.temporary(value)),
+            _ => self.value_without_deref(operand).map(|value| self.types.temporary(value)),
         }
-    }
-
-    pub fn temporary(&mut self, value: Expression) -> Place {
-        let (ty, span) =
-            (self.restricted(value.ty, true, value.as_constant().is_none()), value.span);
-        Place { kind: PlaceKind::Temporary(Box::new(value)), ty, span }
     }
 
     /// What a reference or pointer of any kind refers to.
     pub fn target_of(&mut self, operand: Operand<'a>) -> Checked<Place> {
         let span = operand.span;
-        let value = self.unfollowed(operand)?;
-        let value = self.strengthened(value);
-        match self.types.kind(self.unnullable(value.ty)) {
+        let value = self.value_without_deref(operand)?;
+        let value = self.types.strengthened(value);
+        match self.types.kind(self.types.unnullable(value.ty)) {
             Type::Ref(ty) | Type::Ptr(ty) => {
                 Ok(Place { kind: PlaceKind::Target(Box::new(value)), ty, span })
             }
             _ => {
-                let message = format!("expected a reference, found `{}`", self.show(value.ty));
+                let message =
+                    format!("expected a reference, found `{}`", self.types.show(value.ty));
                 self.fail(Code::InvalidOperand, span, message, "use the value itself")
             }
         }
@@ -103,27 +98,17 @@ impl<'a> Checker<'a> {
 
     /// Follows references, and steps inside a `Nullable` value.
     pub fn contents(&mut self, operand: Operand<'a>) -> Checked<Operand<'a>> {
-        let mut operand = self.follow(operand)?;
+        let mut operand = self.auto_deref(operand)?;
         if operand.ty().is_none() {
             operand = self.value(operand)?.into();
         }
         Ok(match operand.kind {
-            OperandKind::Place(place) => self.inside_nullable(place).into(),
-            OperandKind::Value(value) if self.referent(value.ty).is_none() => {
-                self.not_null(value).into()
+            OperandKind::Place(place) => self.types.inside_nullable(place).into(),
+            OperandKind::Value(value) if self.types.referent(value.ty).is_none() => {
+                self.types.not_null(value).into()
             }
             _ => operand,
         })
-    }
-
-    pub fn inside_nullable(&mut self, place: Place) -> Place {
-        match self.types.kind(place.ty) {
-            Type::Nullable(inner) if self.referent(inner).is_none() => {
-                let (ty, span) = (self.part_of(place.ty, inner), place.span);
-                Place { kind: PlaceKind::Contents(Box::new(place)), ty, span }
-            }
-            _ => place,
-        }
     }
 
     pub fn attribute(
@@ -132,10 +117,10 @@ impl<'a> Checker<'a> {
         name: ast::Name,
         span: Span,
     ) -> Checked<Operand<'a>> {
-        let is_reference = base.ty().is_some_and(|ty| self.record_target(ty).is_some());
+        let is_reference = base.ty().is_some_and(|ty| self.types.record_target(ty).is_some());
         let is_tuple = base.ty().is_some_and(|ty| matches!(self.types.kind(ty), Type::Tuple(_)));
         let mut base = if is_reference || is_tuple { base } else { self.contents(base)? };
-        let outer = base.ty().map(|ty| self.types.kind(self.unnullable(ty)));
+        let outer = base.ty().map(|ty| self.types.kind(self.types.unnullable(ty)));
         if let Some(Type::Ref(target) | Type::Weak(target) | Type::Ptr(target)) = outer
             && let Type::Record(_) = self.types.kind(target)
         {
@@ -143,11 +128,12 @@ impl<'a> Checker<'a> {
         }
         let base = self.place_of(base)?;
         let (Type::Tuple(id) | Type::Record(id)) = self.types.kind(base.ty) else {
-            let message = format!("a `{}` has no attributes", self.show(self.types.bare(base.ty)));
+            let message =
+                format!("a `{}` has no attributes", self.types.show(self.types.bare(base.ty)));
             let help = match self.types.kind(base.ty) {
                 Type::Text(..) => "its size is `GetSize[text]`, and `MText` has its commands",
                 Type::Array(..) => "its count is `GetCount[array]`, and `MArray` has its commands",
-                _ if self.is_any_reference(base.ty) => "first write `Cast[any, Ref TType]`",
+                _ if self.types.is_any_reference(base.ty) => "first write `Cast[any, Ref TType]`",
                 _ => "only records and tuples have them",
             };
             return self.fail(Code::UnknownAttribute, name.span, message, help);
@@ -159,7 +145,7 @@ impl<'a> Checker<'a> {
         {
             return Ok(self.explicit_constant(parts[ordinal as usize].clone(), ty, span).into());
         }
-        let ty = self.part_of(base.ty, ty);
+        let ty = self.types.part_of(base.ty, ty);
         Ok(Place { kind: PlaceKind::Attribute(Box::new(base), ordinal), ty, span }.into())
     }
 
@@ -172,12 +158,13 @@ impl<'a> Checker<'a> {
     ) -> Checked<Operand<'a>> {
         let base = self.contents(base)?;
         let base = self.place_of(base)?;
-        let (kind, is_range) = (self.types.kind(base.ty), self.is_range(base.ty));
+        let (kind, is_range) = (self.types.kind(base.ty), self.types.is_range(base.ty));
         if !(apply.bracketed && (is_range || matches!(kind, Type::Array(..) | Type::Text(..)))) {
-            let message = format!("a `{}` takes no operands", self.show(self.types.bare(base.ty)));
-            let help = match self.command_target(base.ty) {
+            let message =
+                format!("a `{}` takes no operands", self.types.show(self.types.bare(base.ty)));
+            let help = match self.types.command_target(base.ty) {
                 Some(_) => "call it with `Invoke[reference, operands]`",
-                None if self.library_tuple(base.ty, "TMap").is_some() => {
+                None if let Some((LibraryTuple::Map, _)) = self.types.library_tuple(base.ty) => {
                     "write `MMap.Get[map, key]`"
                 }
                 None => "only an array, a text or a range has items, as in `items[0]`",
@@ -189,7 +176,7 @@ impl<'a> Checker<'a> {
             return self.fail(Code::WrongArguments, span, "an item takes one ordinal", help);
         };
         let ordinal = self.operand(&ordinal.value, None)?;
-        if ordinal.ty().is_some_and(|ty| self.is_range(self.core(ty))) {
+        if ordinal.ty().is_some_and(|ty| self.types.is_range(self.types.peeled(ty))) {
             return self.selection(base, ordinal, span);
         }
         let ordinal = self.any_integer(ordinal)?;
@@ -207,7 +194,7 @@ impl<'a> Checker<'a> {
         {
             return Ok(self.explicit_constant(found, item, span).into());
         }
-        let ty = self.part_of(base.ty, item);
+        let ty = self.types.part_of(base.ty, item);
         let place = Place { kind: PlaceKind::Item(Box::new(base), Box::new(ordinal)), ty, span };
         // Texts share their bytes, so nothing may write to one, or point at it.
         Ok(if matches!(kind, Type::Text(..)) { self.read(place)?.into() } else { place.into() })
@@ -217,18 +204,19 @@ impl<'a> Checker<'a> {
     pub fn is_whole(&self, operand: &Operand<'a>) -> bool {
         match (&operand.kind, operand.ty()) {
             (OperandKind::Place(Place { kind: PlaceKind::Local(local), .. }), _) => {
-                self.frame.whole_locals.contains(local)
+                self.body.whole_locals.contains(local)
             }
-            (_, ty) => ty.is_some_and(|ty| self.frame.whole_types.contains(&self.types.bare(ty))),
+            (_, ty) => ty.is_some_and(|ty| self.body.whole_types.contains(&self.types.bare(ty))),
         }
     }
 
     /// The operand's value as `Let`, or a type parameter, takes it: a local reference is
     /// followed unless it is meant.
     pub fn own_value(&mut self, operand: Operand<'a>) -> Checked<Expression> {
-        let is_pointer = matches!(&operand.kind, OperandKind::Value(it) if self.is_pointer(it.ty));
+        let is_pointer =
+            matches!(&operand.kind, OperandKind::Value(it) if self.types.is_pointer(it.ty));
         if operand.is_reference() || is_pointer || self.is_whole(&operand) {
-            return self.unfollowed(operand);
+            return self.value_without_deref(operand);
         }
         self.value(operand)
     }

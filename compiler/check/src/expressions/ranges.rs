@@ -17,22 +17,9 @@ pub struct RangeParts<'a> {
 
 impl<'a> Checker<'a> {
     pub fn range(&mut self, range: &'a ast::Range, hint: Hint, span: Span) -> Checked<Operand<'a>> {
-        let expected = hint.and_then(|ty| self.range_item(self.core(ty)));
+        let expected = hint.and_then(|ty| self.types.range_item(self.types.peeled(ty)));
         let parts = self.range_parts(range, expected, span)?;
         self.range_value(parts, span)
-    }
-
-    pub fn is_range(&self, ty: TypeId) -> bool {
-        self.range_item(ty).is_some()
-    }
-
-    /// The `t` of a `TRange[t]`.
-    pub fn range_item(&self, ty: TypeId) -> Option<TypeId> {
-        self.shapes.aggregates[self.library_tuple(ty, "TRange")?].arguments.first().copied()
-    }
-
-    pub fn step_type(&self, item: TypeId) -> TypeId {
-        if self.is_float(item) { self.types.bare(item) } else { TypeId::S64 }
     }
 
     pub fn range_parts(
@@ -46,10 +33,10 @@ impl<'a> Checker<'a> {
         let step =
             range.step.as_ref().map(|step| self.operand(step, None).and_then(|it| self.number(it)));
         let (mut ends, step) = (ends?, step.transpose()?);
-        let float_step = step.as_ref().filter(|step| self.is_float_operand(step));
+        let float_step = step.as_ref().filter(|step| step.is_float(&self.types));
         let item = match (expected, ends.each_ref().map(|end| &end.kind)) {
             (Some(item), _) => self.types.bare(item),
-            _ if float_step.is_some() && !ends.iter().any(|end| self.is_float_operand(end)) => {
+            _ if float_step.is_some() && !ends.iter().any(|end| end.is_float(&self.types)) => {
                 float_step.and_then(Operand::ty).unwrap_or(TypeId::F64)
             }
             (_, [&OperandKind::Integer(a), &OperandKind::Integer(b)]) => match (a.min(b), a.max(b))
@@ -61,7 +48,7 @@ impl<'a> Checker<'a> {
             _ => self.shared_type(&ends).map_or_else(|| self.common_type(&mut ends, span), Ok)?,
         };
         let step = match step {
-            Some(step) if !self.is_float(item) => Some(self.integer_operand(step)?),
+            Some(step) if !self.types.is_float(item) => Some(self.integer_operand(step)?),
             step => step,
         };
         let ends = all(ends.map(|end| self.convert(end, item)))?;
@@ -70,7 +57,7 @@ impl<'a> Checker<'a> {
 
     pub fn range_value(&mut self, parts: RangeParts<'a>, span: Span) -> Checked<Operand<'a>> {
         let RangeParts { item, ends: [start, end], step, inclusive } = parts;
-        let step_type = self.step_type(item);
+        let step_type = self.types.step_type(item);
         let step = step.map(|step| self.convert(step, step_type)).transpose()?;
         let exclusive = Expression::boolean(!inclusive, span);
         let constant_step = match &step {
@@ -110,8 +97,8 @@ impl<'a> Checker<'a> {
         ordinals: Operand<'a>,
         span: Span,
     ) -> Checked<Operand<'a>> {
-        let item = ordinals.ty().and_then(|ty| self.range_item(self.core(ty)));
-        if item.is_some_and(|item| self.is_float(item)) {
+        let item = ordinals.ty().and_then(|ty| self.types.range_item(self.types.peeled(ty)));
+        if item.is_some_and(|item| self.types.is_float(item)) {
             let message = "a range of floats cannot select items";
             return self.fail(
                 Code::InvalidOperand,
@@ -130,7 +117,7 @@ impl<'a> Checker<'a> {
 
     fn range_type(&mut self, item: TypeId, span: Span) -> Checked<TypeId> {
         let definition = self.library_definition("TRange", span)?;
-        let Some(ast::Item::Structure(structure)) = self.item(definition) else {
+        let Some(ast::Item::Structure(structure)) = self.names.item(definition) else {
             return Err(Reported);
         };
         self.aggregate(definition, structure, vec![item], span)

@@ -31,12 +31,12 @@ impl<'a> Checker<'a> {
             meaning => self.as_operand(meaning, hint, span)?,
         };
         let target = hint
-            .and_then(|ty| self.local_target(ty))
+            .and_then(|ty| self.types.local_target(ty))
             .filter(|&ty| self.types.kind(ty) != Type::Any);
         let place = match (operand.ty(), target) {
             (None, Some(target)) => {
                 let value = self.convert(operand, target)?;
-                self.temporary(value)
+                self.types.temporary(value)
             }
             _ => self.place_of(operand)?,
         };
@@ -45,26 +45,11 @@ impl<'a> Checker<'a> {
 
     /// `@place` where no type is expected. Of a local reference it gives the same again.
     pub fn plain_reference(&mut self, place: Place, span: Span) -> Checked<Expression> {
-        if self.local_target(place.ty).is_some() {
+        if self.types.local_target(place.ty).is_some() {
             return self.read(place);
         }
         let ty = self.types.intern(Type::Ref(place.ty));
         self.refer(place, ty, span)
-    }
-
-    /// Whether following `from` far enough comes to a place that a reference to `target` accepts.
-    pub fn leads_to(&self, mut from: TypeId, target: TypeId) -> bool {
-        loop {
-            if self.same_bare_type(from, target)
-                || self.same_bare_type(self.unnullable(from), target)
-            {
-                return true;
-            }
-            match self.transparent_target(from) {
-                Some(inner) => from = inner,
-                None => return self.types.kind(target) == Type::Any,
-            }
-        }
     }
 
     /// Converts to the local reference type `to`.
@@ -75,15 +60,17 @@ impl<'a> Checker<'a> {
         passing: Passing,
     ) -> Checked<Expression> {
         let (span, is_explicit) = (operand.span, operand.is_reference());
-        let target = self.referent(to).unwrap_or(TypeId::ERROR);
+        let target = self.types.referent(to).unwrap_or(TypeId::ERROR);
         operand.kind = match operand.kind {
             OperandKind::Reference(place) => OperandKind::Place(place),
-            OperandKind::List(items) if !self.takes_list(target) => {
+            OperandKind::List(items) if !self.types.takes_list(target) => {
                 let inner = self.grouped(items, Some(to), span)?;
                 return self.convert_for(passing, inner, to);
             }
-            OperandKind::Null if !self.can_be_null(target) || self.is_writable(target) => {
-                let message = format!("a `{}` cannot be null", self.show(to));
+            OperandKind::Null
+                if !self.types.can_be_null(target) || self.types.is_writable(target) =>
+            {
+                let message = format!("a `{}` cannot be null", self.types.show(to));
                 return self.fail(
                     Code::NullNotAllowed,
                     span,
@@ -99,9 +86,9 @@ impl<'a> Checker<'a> {
         while let Some(ty) = operand.ty() {
             if let OperandKind::Place(place) = operand.kind {
                 let is_copied =
-                    self.rolls_back(&place) && !self.is_writable(target) && !is_explicit;
-                let place = match self.accepts(target, self.unnullable(ty), passing) {
-                    true => self.inside_nullable(place),
+                    self.rolls_back(&place) && !self.types.is_writable(target) && !is_explicit;
+                let place = match self.accepts(target, self.types.unnullable(ty), passing) {
+                    true => self.types.inside_nullable(place),
                     false => place,
                 };
                 if self.accepts(target, place.ty, passing) && !is_copied {
@@ -109,11 +96,13 @@ impl<'a> Checker<'a> {
                 }
                 operand.kind = OperandKind::Place(place);
             }
-            match self.transparent_target(ty) {
-                Some(inner) if !self.is_pointer(ty) && self.same_bare_type(inner, target) => {
-                    self.check_limits_kept(inner, target, span)?;
-                    let reference = self.unfollowed(operand)?;
-                    return Ok(self.retyped(reference, to));
+            match self.types.transparent_target(ty) {
+                Some(inner)
+                    if !self.types.is_pointer(ty) && self.types.same_bare_type(inner, target) =>
+                {
+                    self.check_access_kept(inner, target, span)?;
+                    let reference = self.value_without_deref(operand)?;
+                    return Ok(self.types.retyped(reference, to));
                 }
                 Some(inner) if self.accepts(target, inner, passing) => {
                     return self.through(operand, to, |this, place| this.refer(place, to, span));
@@ -123,7 +112,8 @@ impl<'a> Checker<'a> {
             }
         }
         let is_place = matches!(operand.kind, OperandKind::Place(_));
-        if is_place && (self.is_writable(target) || is_explicit || passing == Passing::Stored) {
+        if is_place && (self.types.is_writable(target) || is_explicit || passing == Passing::Stored)
+        {
             return self.wrong_target(&operand, to, target);
         }
         let value = self.convert(operand, target)?;
@@ -133,13 +123,16 @@ impl<'a> Checker<'a> {
     /// A reference of type `to` to a place of the right type.
     pub fn refer(&mut self, place: Place, to: TypeId, span: Span) -> Checked<Expression> {
         self.check_not_named_reference(&place)?;
-        self.check_limits_kept(place.ty, self.referent(to).unwrap_or(place.ty), span)?;
-        if self.is_any_reference(to) {
+        self.check_access_kept(place.ty, self.types.referent(to).unwrap_or(place.ty), span)?;
+        if self.types.is_any_reference(to) {
             self.reflection.erased.insert(self.types.bare(place.ty));
         }
-        let made =
-            Expression::new(ExpressionKind::MakeRef(Box::new(place)), self.unnullable(to), span);
-        Ok(self.retyped(made, to))
+        let made = Expression::new(
+            ExpressionKind::MakeRef(Box::new(place)),
+            self.types.unnullable(to),
+            span,
+        );
+        Ok(self.types.retyped(made, to))
     }
 
     pub fn check_not_named_reference(&mut self, place: &Place) -> Checked<()> {
@@ -151,15 +144,16 @@ impl<'a> Checker<'a> {
         self.fail(Code::InvalidReference, place.span, message, help)
     }
 
-    pub fn check_limits_kept(&mut self, from: TypeId, to: TypeId, span: Span) -> Checked<()> {
-        if self.keeps_limits(from, to) {
+    pub fn check_access_kept(&mut self, from: TypeId, to: TypeId, span: Span) -> Checked<()> {
+        if self.types.keeps_access(from, to) {
             return Ok(());
         }
-        let (code, limit, could) = match self.is_writable(from) || !self.is_writable(to) {
+        let (code, limit, could) = match self.types.is_writable(from) || !self.types.is_writable(to)
+        {
             true => (Code::ReadOfModifyOnly, "ModifyOnly", "read"),
             false => (Code::WriteToReadOnly, "ReadOnly", "change"),
         };
-        let (found, wanted) = (self.quote(span), self.show(to));
+        let (found, wanted) = (self.quote(span), self.types.show(to));
         let message = format!("`{found}` is `{limit}`, but a `Ref {wanted}` could {could} it");
         self.fail(code, span, message, format!("use a copy, or a `Ref {limit} {wanted}`"))
     }
@@ -169,11 +163,13 @@ impl<'a> Checker<'a> {
     }
 
     fn accepts(&mut self, target: TypeId, ty: TypeId, passing: Passing) -> bool {
-        self.same_bare_type(ty, target)
-            || (passing == Passing::Argument && self.storage(target) == Some(Storage::Plain) && {
-                let plain = self.with_storage(ty, Storage::Plain);
-                self.same_bare_type(plain, target)
-            })
+        self.types.same_bare_type(ty, target)
+            || (passing == Passing::Argument
+                && self.types.storage(target) == Some(Storage::Plain)
+                && {
+                    let plain = self.types.with_storage(ty, Storage::Plain);
+                    self.types.same_bare_type(plain, target)
+                })
     }
 
     fn refer_to_value(
@@ -183,18 +179,20 @@ impl<'a> Checker<'a> {
         passing: Passing,
         span: Span,
     ) -> Checked<Expression> {
-        let target = self.referent(to).unwrap_or(TypeId::ERROR);
-        if self.is_writable(target) {
-            let message =
-                format!("a `{}` needs a place that it can change, not a value", self.show(to));
+        let target = self.types.referent(to).unwrap_or(TypeId::ERROR);
+        if self.types.is_writable(target) {
+            let message = format!(
+                "a `{}` needs a place that it can change, not a value",
+                self.types.show(to)
+            );
             let help =
-                format!("give a variable, or make it a `Ref ReadOnly {}`", self.show(target));
+                format!("give a variable, or make it a `Ref ReadOnly {}`", self.types.show(target));
             return self.fail(Code::NotAPlace, span, message, help);
         }
         if passing == Passing::Stored && value.as_constant().is_none() {
             return Err(self.stored_temporary(span));
         }
-        let place = self.temporary(value);
+        let place = self.types.temporary(value);
         self.refer(place, to, span)
     }
 
@@ -204,30 +202,30 @@ impl<'a> Checker<'a> {
         to: TypeId,
         passing: Passing,
     ) -> Checked<Expression> {
-        let (span, target) = (operand.span, self.referent(to).unwrap_or(TypeId::ERROR));
+        let (span, target) = (operand.span, self.types.referent(to).unwrap_or(TypeId::ERROR));
         let Some(ty) = operand.ty() else {
             let value = self.value(operand)?;
-            return match self.record_target(value.ty) {
+            return match self.types.record_target(value.ty) {
                 Some(_) => self.reference_to_any(value.into(), to, passing),
                 None => self.refer_to_value(value, to, passing, span),
             };
         };
         let is_record =
-            self.record_target(ty).is_some() || matches!(self.types.kind(ty), Type::Weak(_));
-        if let Some(inner) = self.referent(ty).filter(|_| self.is_any_reference(ty)) {
-            self.check_limits_kept(inner, target, span)?;
-            let reference = self.unfollowed(operand)?;
-            return Ok(self.retyped(reference, to));
+            self.types.record_target(ty).is_some() || matches!(self.types.kind(ty), Type::Weak(_));
+        if let Some(inner) = self.types.referent(ty).filter(|_| self.types.is_any_reference(ty)) {
+            self.check_access_kept(inner, target, span)?;
+            let reference = self.value_without_deref(operand)?;
+            return Ok(self.types.retyped(reference, to));
         }
-        if !is_record && self.transparent_target(ty).is_none() {
+        if !is_record && self.types.transparent_target(ty).is_none() {
             return match operand.kind {
                 OperandKind::Place(place)
-                    if self.is_writable(target) || !self.rolls_back(&place) =>
+                    if self.types.is_writable(target) || !self.rolls_back(&place) =>
                 {
                     self.refer(place, to, span)
                 }
                 _ => self
-                    .unfollowed(operand)
+                    .value_without_deref(operand)
                     .and_then(|value| self.refer_to_value(value, to, passing, span)),
             };
         }
@@ -245,11 +243,11 @@ impl<'a> Checker<'a> {
         make: impl FnOnce(&mut Self, Place) -> Checked<Expression>,
     ) -> Checked<Expression> {
         let (span, mut bindings) = (reference.span, Bindings::default());
-        let reference = self.unfollowed(reference)?;
-        let mut reference = self.strengthened(reference);
+        let reference = self.value_without_deref(reference)?;
+        let mut reference = self.types.strengthened(reference);
         let mut is_null = Expression::boolean(false, span);
-        if self.can_be_null(to) && self.can_be_null(reference.ty) {
-            reference = self.share(reference, &mut bindings);
+        if self.types.can_be_null(to) && self.types.can_be_null(reference.ty) {
+            reference = self.body.share(reference, &mut bindings);
             is_null = reference.clone().null_test();
         }
         let target = self.target_of(reference.into())?;
@@ -258,10 +256,10 @@ impl<'a> Checker<'a> {
     }
 
     fn wrong_target<T>(&mut self, found: &Operand<'a>, to: TypeId, target: TypeId) -> Checked<T> {
-        let (wanted, target) = (self.show(to), self.show(self.types.bare(target)));
-        let message = format!("a `{wanted}` cannot point at {}", self.describe(found));
+        let (wanted, target) = (self.types.show(to), self.types.show(self.types.bare(target)));
+        let message = format!("a `{wanted}` cannot point at {}", found.describe(&self.types));
         let help = match found.ty() {
-            Some(ty) if self.is_any_reference(ty) => format!("write `Cast[any, {wanted}]`"),
+            Some(ty) if self.types.is_any_reference(ty) => format!("write `Cast[any, {wanted}]`"),
             _ => format!("the type must match exactly: give a variable of type `{target}`"),
         };
         self.fail(Code::InvalidReference, found.span, message, help)

@@ -24,7 +24,7 @@ impl<'a> Checker<'a> {
         };
         self.names.definitions[definition].resolved = Lazy::Running;
         // A command's own constant may use its `ReadOnly` variables.
-        let resolved = if home == self.frame.namespace && self.frame.routine.is_some() {
+        let resolved = if home == self.body.namespace && self.body.routine.is_some() {
             self.with_checking(Checking::Checked, |this| this.resolve_item(definition, item))
         } else {
             self.within(home, |this| this.resolve_item(definition, item))
@@ -71,11 +71,11 @@ impl<'a> Checker<'a> {
         if self.has_default(ty) {
             return Ok(Expression::constant(Constant::Default, ty, name.span));
         }
-        let (variable, shown) = (name.symbol, self.show(ty));
+        let (variable, shown) = (name.symbol, self.types.show(ty));
         let message = format!("`{variable}` needs an initial value: `{shown}` has no default");
         let help = match self.types.kind(ty) {
-            Type::Ref(target) if self.record_target(ty).is_some() => {
-                let target = self.show(self.types.bare(target));
+            Type::Ref(target) if self.types.record_target(ty).is_some() => {
+                let target = self.types.show(self.types.bare(target));
                 format!(
                     "add `, Create[{target}]`, or make it a `RefN {target}`, which starts as null"
                 )
@@ -114,7 +114,7 @@ impl<'a> Checker<'a> {
             return Ok(self.explicit_constant(value, ty, constant.value.span).into());
         }
         let value = self.operand(&constant.value, None)?;
-        let value = self.settled(value)?;
+        let value = self.rvalue(value)?;
         if value.is_constant() { Ok(value) } else { self.not_constant(&constant.value) }
     }
 
@@ -129,13 +129,15 @@ impl<'a> Checker<'a> {
         if rolls_back {
             self.check_named_reference(id, variable, ty)?;
         }
-        self.check_stays(ty, variable.ty.span, "a module variable")?;
+        self.check_not_stack_only(ty, variable.ty.span, "a module variable")?;
         let initial = self.static_value(variable, ty)?;
-        if let (ExpressionKind::Constant(value), false) = (&initial.kind, self.is_writable(ty)) {
+        if let (ExpressionKind::Constant(value), false) =
+            (&initial.kind, self.types.is_writable(ty))
+        {
             let value = self.explicit_constant(value.clone(), ty, initial.span);
             return Ok(Resolved::Constant(Box::new(value.into())));
         }
-        let name = self.qualified(id);
+        let name = self.names.qualified(id);
         Ok(Resolved::Global(self.globals.push(Global { name, ty, initial, rolls_back })))
     }
 
@@ -145,19 +147,19 @@ impl<'a> Checker<'a> {
         variable: &ast::Variable,
         ty: TypeId,
     ) -> Checked<()> {
-        if self.home(id).module.is_none() {
+        if self.names.home(id).module.is_none() {
             let message = "a named reference belongs to a module";
             let help =
                 "put it, and the commands that use it, between `module Name;` and `emodule;`";
-            self.complain(Code::InvalidDefinition, variable.name.span, message, help);
+            self.error(Code::InvalidDefinition, variable.name.span, message, help);
         }
-        if self.is_number(ty)
+        if self.types.is_number(ty)
             || self.types.kind(ty) == Type::Bool
-            || self.record_target(ty).is_some()
+            || self.types.record_target(ty).is_some()
         {
             return Ok(());
         }
-        let message = format!("a named reference cannot be a `{}`", self.show(ty));
+        let message = format!("a named reference cannot be a `{}`", self.types.show(ty));
         let help = "it holds a number, a bool, an enum or a record reference; put this in a record";
         self.fail(Code::InvalidType, variable.ty.span, message, help)
     }
@@ -165,6 +167,7 @@ impl<'a> Checker<'a> {
 
 /// Whether it is built only from constants, value lists, `Create` and references to those or to
 /// module variables.
+#[deny(clippy::wildcard_enum_match_arm)]
 fn is_static(value: &Expression) -> bool {
     match &value.kind {
         ExpressionKind::Constant(_) => true,
@@ -173,10 +176,17 @@ fn is_static(value: &Expression) -> bool {
         }
         ExpressionKind::Array(items) => items.iter().all(is_static),
         ExpressionKind::Convert(_, inner) => is_static(inner),
-        ExpressionKind::MakeRef(place) => match &place.kind {
-            PlaceKind::Temporary(inner) => is_static(inner),
-            kind => matches!(kind, PlaceKind::Global(_)),
-        },
-        _ => false,
+        ExpressionKind::MakeRef(place) if let PlaceKind::Temporary(inner) = &place.kind => {
+            is_static(inner)
+        }
+        ExpressionKind::MakeRef(place) => matches!(place.kind, PlaceKind::Global(_)),
+        ExpressionKind::MakePtr(_)
+        | ExpressionKind::Error
+        | ExpressionKind::If(_)
+        | ExpressionKind::Bind(..)
+        | ExpressionKind::Bound(_)
+        | ExpressionKind::Call(_)
+        | ExpressionKind::Read(_)
+        | operations!() => false,
     }
 }

@@ -6,7 +6,6 @@ use klc_syntax::Symbol;
 
 use super::{DefinitionId, Found, NamespaceId};
 use crate::checker::{Checked, Checker};
-use klc_typed::{AggregateId, Type, TypeId};
 
 /// An ordinal in `klc_stdlib::MODULES`.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -47,9 +46,11 @@ impl Checker<'_> {
         }
         let entry = &MODULES[module.0];
         let source = self.sources.add(entry.path, entry.source, Origin::Library);
-        let before = self.diagnostics.len();
-        let file = self.arenas.files.alloc(klc_syntax::parse(&source, &mut self.diagnostics));
-        self.failed |= self.diagnostics[before..].iter().any(|found| found.is_error());
+        let before = self.reporter.diagnostics.len();
+        let file =
+            self.arenas.files.alloc(klc_syntax::parse(&source, &mut self.reporter.diagnostics));
+        self.reporter.failed |=
+            self.reporter.diagnostics[before..].iter().any(|found| found.is_error());
         self.unsafe_files.insert(file.id);
         let name =
             klc_syntax::ast::Name { symbol: Symbol::intern(entry.name), span: Span::default() };
@@ -76,13 +77,5 @@ impl Checker<'_> {
                 self.fail(Code::UnknownName, span, message, "this is a fault of the compiler")
             }
         }
-    }
-
-    /// The tuple, if `ty` is the library's tuple of this name or a use of it.
-    pub fn library_tuple(&self, ty: TypeId, name: &str) -> Option<AggregateId> {
-        let Type::Tuple(aggregate) = self.types.kind(ty) else { return None };
-        let definition = self.shapes.aggregates[aggregate].definition?;
-        let named = self.names.definitions[definition].name.symbol;
-        (self.home(definition).in_library && named.as_str() == name).then_some(aggregate)
     }
 }

@@ -2,6 +2,7 @@
 
 mod definitions;
 mod library;
+mod queries;
 mod unknown;
 
 use cranelift_entity::{PrimaryMap, entity_impl};
@@ -41,7 +42,7 @@ pub struct Names<'a> {
     pub definitions: PrimaryMap<DefinitionId, Definition<'a>>,
     /// The names that every program has, but for commands.
     pub outermost: FxHashMap<Symbol, Found>,
-    pub commands: FxHashMap<Symbol, &'static builtins::Row<builtins::Command>>,
+    pub commands: FxHashMap<Symbol, &'static builtins::Row<builtins::BuiltinCommand>>,
     /// By ordinal in `klc_stdlib::MODULES`, once parsed.
     pub library: Vec<Option<NamespaceId>>,
     generic_uses: usize,
@@ -58,11 +59,11 @@ pub struct Namespace {
     pub in_library: bool,
     /// It belongs to one command, record or tuple.
     pub is_local: bool,
-    pub origin: Option<Origin>,
+    pub instantiation: Option<Instantiation>,
 }
 
 /// The first use of a generic with these types.
-pub struct Origin {
+pub struct Instantiation {
     pub name: String,
     pub span: Span,
     pub from: NamespaceId,
@@ -129,7 +130,11 @@ impl Names<'_> {
     }
 
     /// A new namespace inside `parent`, for one command, record or tuple.
-    pub fn nested(&mut self, parent: NamespaceId, origin: Option<Origin>) -> NamespaceId {
+    pub fn nested(
+        &mut self,
+        parent: NamespaceId,
+        instantiation: Option<Instantiation>,
+    ) -> NamespaceId {
         let Namespace { module, in_library, .. } = self.namespaces[parent];
         let (parent, names) = (Some(parent), FxHashMap::default());
         self.namespaces.push(Namespace {
@@ -138,7 +143,7 @@ impl Names<'_> {
             module,
             in_library,
             is_local: true,
-            origin,
+            instantiation,
         })
     }
 
@@ -171,9 +176,9 @@ impl<'a> Checker<'a> {
         span: Span,
     ) -> Checked<NamespaceId> {
         let Definition { name, home, .. } = self.names.definitions[definition];
-        let from = self.frame.namespace;
-        let depth = self.names.outward(from).find_map(|namespace| namespace.origin.as_ref());
-        let depth = depth.map_or(1, |origin| origin.depth + 1);
+        let from = self.body.namespace;
+        let depth = self.names.outward(from).find_map(|namespace| namespace.instantiation.as_ref());
+        let depth = depth.map_or(1, |instantiation| instantiation.depth + 1);
         let in_library = self.names.namespaces[home].in_library;
         self.names.generic_uses += 1;
         // The levels that the library adds by itself are not held against the program.
@@ -190,9 +195,9 @@ impl<'a> Checker<'a> {
             let help = "a generic may use itself, but not with ever larger types";
             return self.fail(Code::GenericTooDeep, span, message, help);
         }
-        let name = self.with_arguments(self.qualified(definition), arguments);
-        let origin = Origin { name, span, from, depth, blames_use: in_library };
-        let namespace = self.names.nested(home, Some(origin));
+        let name = self.types.with_arguments(self.names.qualified(definition), arguments);
+        let instantiation = Instantiation { name, span, from, depth, blames_use: in_library };
+        let namespace = self.names.nested(home, Some(instantiation));
         for (&parameter, &argument) in parameters.iter().zip(arguments) {
             self.declare(parameter, DefinitionKind::TypeArgument(argument), namespace);
         }
@@ -216,7 +221,7 @@ impl<'a> Checker<'a> {
                 Some(builtin) => return Some(Found::Builtin(builtin)),
                 None => self.load(module),
             },
-            Found::Definition(definition) => self.module_namespace(definition)?,
+            Found::Definition(definition) => self.names.module_namespace(definition)?,
             Found::Builtin(_) | Found::InLibraryFile(_) => return None,
         };
         self.names.namespaces[namespace].names.get(&symbol).copied().map(Found::Definition)
@@ -236,68 +241,33 @@ impl<'a> Checker<'a> {
 
     /// The name of a definition that belongs to the command being checked.
     pub fn local_definition(&self, symbol: Symbol) -> Option<ast::Name> {
-        let namespace = &self.names.namespaces[self.frame.namespace];
+        let namespace = &self.names.namespaces[self.body.namespace];
         let found = namespace.is_local.then(|| namespace.names.get(&symbol)).flatten();
         found.map(|&definition| self.names.definitions[definition].name)
-    }
-
-    pub fn item(&self, definition: DefinitionId) -> Option<&'a ast::Item> {
-        match self.names.definitions[definition].kind {
-            DefinitionKind::Item(item) => Some(item),
-            _ => None,
-        }
-    }
-
-    pub fn module_namespace(&self, definition: DefinitionId) -> Option<NamespaceId> {
-        match self.names.definitions[definition].kind {
-            DefinitionKind::Module(namespace) => Some(namespace),
-            _ => None,
-        }
-    }
-
-    pub fn home(&self, definition: DefinitionId) -> &Namespace {
-        &self.names.namespaces[self.names.definitions[definition].home]
-    }
-
-    /// The name with its module's: `Shapes.Main`.
-    pub fn qualified(&self, definition: DefinitionId) -> String {
-        let name = self.names.definitions[definition].name.symbol.as_str();
-        match self.home(definition).module {
-            Some(module) => [module.as_str(), ".", name].concat(),
-            None => name.to_owned(),
-        }
-    }
-
-    pub fn is_private(&self, definition: DefinitionId) -> bool {
-        match self.item(definition) {
-            Some(ast::Item::Routine(routine)) => routine.options.private.is_some(),
-            Some(ast::Item::NamedReference(_)) => true,
-            _ => false,
-        }
     }
 
     /// Whether the code being checked may use what is private to `owner`. The library has no
     /// secrets from itself.
     pub fn sees_private(&self, owner: &Namespace) -> bool {
-        let here = &self.names.namespaces[self.frame.namespace];
+        let here = &self.names.namespaces[self.body.namespace];
         here.in_library == owner.in_library
             && (owner.in_library || owner.module.is_none() || here.module == owner.module)
     }
 
     /// Notes a use of a definition, and refuses it if it is another module's private one.
     pub fn use_definition(&mut self, definition: DefinitionId, span: Span) -> Checked<()> {
-        let own = match (self.item(definition), self.frame.routine) {
+        let own = match (self.names.item(definition), self.body.routine) {
             (Some(ast::Item::Routine(used)), Some(user)) => std::ptr::eq(&**used, user),
             _ => false,
         };
         self.names.definitions[definition].used |= !own;
-        if !self.is_private(definition) || self.sees_private(self.home(definition)) {
+        if !self.names.is_private(definition) || self.sees_private(self.names.home(definition)) {
             return Ok(());
         }
-        let message = format!("`{}` is private to its module", self.qualified(definition));
+        let message = format!("`{}` is private to its module", self.names.qualified(definition));
         let mut diagnostic = Diagnostic::new(Code::PrivateName, span, message)
             .with_help("reach it through one of the module's public commands");
-        if !self.home(definition).in_library {
+        if !self.names.home(definition).in_library {
             let declared = self.names.definitions[definition].name.span;
             diagnostic = diagnostic.with_label(declared, "it is defined here");
         }

@@ -3,9 +3,8 @@
 use klc_diagnostics::{Code, Diagnostic};
 use klc_syntax::{Symbol, ast};
 
-use super::{Found, NamespaceId};
-use crate::checker::{Checker, Reported};
-use crate::frame::Role;
+use super::Found;
+use crate::checker::{Checker, Reported, Role};
 use crate::statements::each_statement;
 use klc_typed::{Type, TypeId};
 
@@ -65,7 +64,7 @@ impl Checker<'_> {
         let may_be_enum_value = wanted == Wanted::Value(Some(TypeId::ERROR))
             && text.trim_start_matches('k').starts_with(|first: char| first.is_ascii_uppercase());
         if self.incomplete || may_be_enum_value {
-            self.failed = true;
+            self.reporter.failed = true;
             return Reported;
         }
         let noun = match wanted {
@@ -75,7 +74,7 @@ impl Checker<'_> {
         };
         let diagnostic =
             Diagnostic::new(Code::UnknownName, name.span, format!("unknown {noun} `{text}`"));
-        if self.diagnostics.len() > MAX_GUESSES {
+        if self.reporter.diagnostics.len() > MAX_GUESSES {
             return self.report(diagnostic);
         }
         let diagnostic = match self.out_of_reach(name, diagnostic) {
@@ -100,7 +99,7 @@ impl Checker<'_> {
         mut members: Vec<&str>,
     ) -> Reported {
         if self.incomplete {
-            self.failed = true;
+            self.reporter.failed = true;
             return Reported;
         }
         let diagnostic = Diagnostic::new(code, name.span, message);
@@ -121,15 +120,15 @@ impl Checker<'_> {
         match module {
             Found::Library(module) => {
                 let namespace = self.load(module);
-                members.extend(self.public_names(namespace));
+                members.extend(self.names.public_names(namespace));
                 members.extend(crate::builtins::member_names(module.name()));
             }
             Found::Definition(definition) => {
-                if let Some(namespace) = self.module_namespace(definition) {
-                    members.extend(self.public_names(namespace));
+                if let Some(namespace) = self.names.module_namespace(definition) {
+                    members.extend(self.names.public_names(namespace));
                 }
             }
-            _ => members.extend(self.outermost_names().chain(self.command_names())),
+            _ => members.extend(self.names.outermost_names().chain(self.names.command_names())),
         }
         let message = format!("`{shown}` does not define `{}`", name.symbol);
         self.unknown_member(Code::UnknownName, name, message, members)
@@ -142,7 +141,7 @@ impl Checker<'_> {
         diagnostic: Diagnostic,
     ) -> Result<Diagnostic, Box<Diagnostic>> {
         let mut later = None;
-        let blocks = self.frame.routine.iter().flat_map(|routine| {
+        let blocks = self.body.routine.iter().flat_map(|routine| {
             [&routine.body].into_iter().chain(routine.last_section.iter().map(|last| &last.body))
         });
         for block in blocks {
@@ -158,7 +157,7 @@ impl Checker<'_> {
             });
         }
         let ended =
-            self.frame.variables.iter().rfind(|variable| variable.name.symbol == name.symbol);
+            self.body.variables.iter().rfind(|variable| variable.name.symbol == name.symbol);
         match (ended, later) {
             (Some(ended), _) if matches!(ended.role, Role::Let | Role::ForEach) => Ok(diagnostic
                 .with_label(ended.name.span, "this name ends with its section")
@@ -173,17 +172,20 @@ impl Checker<'_> {
     fn guess(&mut self, symbol: Symbol, wanted: Wanted) -> Option<String> {
         let text = symbol.as_str();
         let mut candidates: Vec<&str> = Vec::new();
-        for namespace in self.names.outward(self.frame.namespace) {
+        for namespace in self.names.outward(self.body.namespace) {
             candidates.extend(namespace.names.keys().map(|name| name.as_str()));
         }
         match wanted {
-            Wanted::Command => candidates
-                .extend(self.command_names().chain(crate::builtins::SECTION_COMMANDS.split(' '))),
-            Wanted::Type => candidates.extend(self.outermost_names()),
+            Wanted::Command => candidates.extend(
+                self.names.command_names().chain(crate::builtins::SECTION_COMMANDS.split(' ')),
+            ),
+            Wanted::Type => candidates.extend(self.names.outermost_names()),
             Wanted::Value(expected) => {
-                candidates.extend(self.frame.visible_names().map(Symbol::as_str));
-                candidates.extend(self.outermost_names());
-                if let Some(Type::Enum(id)) = expected.map(|ty| self.types.kind(self.core(ty))) {
+                candidates.extend(self.body.visible_names().map(Symbol::as_str));
+                candidates.extend(self.names.outermost_names());
+                if let Some(Type::Enum(id)) =
+                    expected.map(|ty| self.types.kind(self.types.peeled(ty)))
+                {
                     candidates.extend(self.enum_value_names(id));
                 }
             }
@@ -194,44 +196,7 @@ impl Checker<'_> {
         let is_variable = matches!(wanted, Wanted::Value(_)) && near.is_some() && text.len() > 3;
         let foreign = foreign.filter(|_| !is_variable).map(|(own, _)| *own);
         let exact = same_letters.or(foreign).map(str::to_owned);
-        exact.or_else(|| self.elsewhere(symbol)).or_else(|| near.map(str::to_owned))
-    }
-
-    /// The full name of what another module, or an enum, calls `symbol`.
-    fn elsewhere(&self, symbol: Symbol) -> Option<String> {
-        if crate::builtins::member("MCLI", symbol.as_str()).is_some() {
-            return Some(format!("MCLI.{symbol}"));
-        }
-        self.names.definitions.iter().find_map(|(id, definition)| {
-            if self.home(id).is_local || self.home(id).in_library || self.is_private(id) {
-                return None;
-            }
-            match self.item(id)? {
-                ast::Item::Enum(found)
-                    if found.values.iter().any(|it| it.name.symbol == symbol) =>
-                {
-                    Some(format!("{}.{symbol}", self.qualified(id)))
-                }
-                _ => (definition.name.symbol == symbol).then(|| self.qualified(id)),
-            }
-        })
-    }
-
-    fn public_names(&self, namespace: NamespaceId) -> impl Iterator<Item = &'static str> {
-        let names = self.names.namespaces[namespace].names.iter();
-        names.filter(|(_, id)| !self.is_private(**id)).map(|(name, _)| name.as_str())
-    }
-
-    fn outermost_names(&self) -> impl Iterator<Item = &'static str> {
-        self.names.outermost.iter().filter_map(|(name, found)| match found {
-            Found::Library(module) if module.is_internal() => None,
-            Found::Builtin(builtin) if builtin.is_internal() => None,
-            _ => Some(name.as_str()),
-        })
-    }
-
-    fn command_names(&self) -> impl Iterator<Item = &'static str> {
-        self.names.commands.keys().map(|name| name.as_str())
+        exact.or_else(|| self.names.elsewhere(symbol)).or_else(|| near.map(str::to_owned))
     }
 }
 

@@ -55,8 +55,8 @@ impl<'a> Checker<'a> {
         span: Span,
     ) -> Checked<StatementKind> {
         self.check_readable(&place)?;
-        let ty = self.value_type(place.ty);
-        let (current, held) = self.bound(ty, place.span);
+        let ty = self.types.value_type(place.ty);
+        let (current, held) = self.body.bound(ty, place.span);
         let held = self.number(held.into())?;
         let mut both = [held, self.number(source)?];
         let is_shift = matches!(operator, Operator::BitShiftUp | Operator::BitShiftDown);
@@ -66,9 +66,9 @@ impl<'a> Checker<'a> {
         let (evaluated, constant) = match (source.ty(), common) {
             _ if source.is_constant() => (Expression::boolean(false, span), Some(source)),
             (None, Some(common)) => (self.convert(source, common)?, None),
-            _ => (self.unfollowed(source)?, None),
+            _ => (self.value_without_deref(source)?, None),
         };
-        let (binding, bound) = self.bound(evaluated.ty, evaluated.span);
+        let (binding, bound) = self.body.bound(evaluated.ty, evaluated.span);
         let source = constant.unwrap_or_else(|| bound.into());
         let result = self.infix(operator.into(), [held, source], span)?;
         let value = self.convert(result, ty)?;
@@ -87,13 +87,13 @@ impl<'a> Checker<'a> {
         list: Option<&'a ast::Expression>,
         span: Span,
     ) -> Checked<StatementKind> {
-        let destination = self.operand(place, None).and_then(|operand| self.follow(operand));
+        let destination = self.operand(place, None).and_then(|operand| self.auto_deref(operand));
         let place = destination.and_then(|operand| self.writable(operand)).inspect_err(|_| {
             if let Some(ast::ExpressionKind::List(items)) = list.map(|list| &list.kind) {
                 self.check_loosely(items);
             }
         })?;
-        let record = match self.types.kind(self.unnullable(place.ty)) {
+        let record = match self.types.kind(self.types.unnullable(place.ty)) {
             Type::Ref(target) | Type::Weak(target) => target,
             _ => place.ty,
         };
@@ -109,16 +109,17 @@ impl<'a> Checker<'a> {
     ) -> Checked<StatementKind> {
         let [destination, mut source] = self.sides(reference, target)?;
         let ty = destination.ty().unwrap_or(TypeId::NOTHING);
-        if !matches!(self.types.kind(self.unnullable(ty)), Type::Ref(_) | Type::Weak(_)) {
-            let message = format!("expected a reference, found {}", self.describe(&destination));
-            let help = if self.is_pointer(ty) {
+        if !matches!(self.types.kind(self.types.unnullable(ty)), Type::Ref(_) | Type::Weak(_)) {
+            let message =
+                format!("expected a reference, found {}", destination.describe(&self.types));
+            let help = if self.types.is_pointer(ty) {
                 "write `MakePtr p, place;`"
             } else {
                 "to change a value, write `Set`"
             };
             return self.fail(Code::TypeMismatch, reference.span, message, help);
         }
-        if let (OperandKind::Place(place), Some(_)) = (&source.kind, self.local_target(ty)) {
+        if let (OperandKind::Place(place), Some(_)) = (&source.kind, self.types.local_target(ty)) {
             source.kind = OperandKind::Reference(place.clone());
             return self.assignment(destination, source);
         }
@@ -139,7 +140,7 @@ impl<'a> Checker<'a> {
         match self.types.kind(target.ty) {
             Type::Record(_) | Type::Command(_) => {
                 let message =
-                    format!("a `{}` is never copied", self.show(self.types.bare(target.ty)));
+                    format!("a `{}` is never copied", self.types.show(self.types.bare(target.ty)));
                 let help =
                     "`Set` points the reference at another; set a record's attributes one by one";
                 self.fail(Code::UnboxedRecord, reference.span, message, help)
@@ -162,7 +163,8 @@ impl<'a> Checker<'a> {
         self.check_readable(&place)?;
         let new = self.stored_value(&place, source)?;
         let old = old.map(|old| self.output(old, place.ty)).transpose()?;
-        let ((binding, value), current) = (self.bound(new.ty, new.span), self.frame.new_binding());
+        let ((binding, value), current) =
+            (self.body.bound(new.ty, new.span), self.body.new_binding());
         Ok(StatementKind::Update(Box::new(Update {
             place,
             operand: (binding, new),
@@ -174,7 +176,7 @@ impl<'a> Checker<'a> {
 
     /// Refuses to store anything but another reference in a `Ref TAny`.
     pub fn check_not_any(&mut self, place: &Place, stored: TypeId) -> Checked<()> {
-        match self.is_any_reference(place.ty) && !self.is_any_reference(stored) {
+        match self.types.is_any_reference(place.ty) && !self.types.is_any_reference(stored) {
             true => self.unknown_target(place.span),
             false => Ok(()),
         }
@@ -198,7 +200,7 @@ impl<'a> Checker<'a> {
     fn stored_value(&mut self, place: &Place, source: Operand<'a>) -> Checked<Expression> {
         let value = self.convert(source, place.ty)?;
         self.check_store(place)?;
-        self.check_lasts(&value)?;
+        self.check_no_temporary(&value)?;
         Ok(value)
     }
 
@@ -213,7 +215,7 @@ impl<'a> Checker<'a> {
             destination = place.into();
         }
         while let Some(ty) = destination.ty() {
-            let Some(target) = self.transparent_target(ty) else { break };
+            let Some(target) = self.types.transparent_target(ty) else { break };
             if self.is_for_reference(&destination, ty, target, source) {
                 break;
             }
@@ -221,9 +223,9 @@ impl<'a> Checker<'a> {
         }
         let is_meant = source.is_reference() || matches!(source.kind, OperandKind::Null);
         let place = self.writable(destination)?;
-        if self.is_any_reference(place.ty)
+        if self.types.is_any_reference(place.ty)
             && !is_meant
-            && !self.frame.whole_types.contains(&self.types.bare(place.ty))
+            && !self.body.whole_types.contains(&self.types.bare(place.ty))
         {
             return self.unknown_target(place.span);
         }
@@ -238,18 +240,22 @@ impl<'a> Checker<'a> {
         source: &Operand<'a>,
     ) -> bool {
         match &source.kind {
-            OperandKind::Null => self.can_be_null(ty),
+            OperandKind::Null => self.types.can_be_null(ty),
             OperandKind::Choice(choice) => {
                 choice.1.iter().all(|it| self.is_for_reference(destination, ty, target, it))
             }
-            OperandKind::Reference(_) if self.is_pointer(ty) => self.local_target(target).is_none(),
-            OperandKind::Reference(place) => {
-                self.local_target(target).is_none() || self.leads_to(place.ty, target)
+            OperandKind::Reference(_) if self.types.is_pointer(ty) => {
+                self.types.local_target(target).is_none()
             }
-            OperandKind::Value(value) if self.pointer_converts(value.ty, ty) => true,
+            OperandKind::Reference(place) => {
+                self.types.local_target(target).is_none() || self.types.leads_to(place.ty, target)
+            }
+            OperandKind::Value(value) if self.types.pointer_converts(value.ty, ty) => true,
             _ => {
-                let is_same =
-                    |from| self.leads_to(from, self.unnullable(ty)) || self.leads_to(from, ty);
+                let is_same = |from| {
+                    self.types.leads_to(from, self.types.unnullable(ty))
+                        || self.types.leads_to(from, ty)
+                };
                 self.is_whole(destination) && source.ty().is_some_and(is_same)
             }
         }

@@ -5,9 +5,8 @@ use klc_syntax::{Symbol, ast};
 use rustc_hash::FxHashMap;
 
 use crate::builtins::Jump;
-use crate::checker::{Checked, Checker};
+use crate::checker::{Checked, Checker, Part};
 use crate::expressions::Operand;
-use crate::frame::Part;
 use crate::names::closest;
 use klc_typed::*;
 
@@ -16,7 +15,7 @@ use klc_typed::*;
 pub struct Jumps {
     labels: FxHashMap<Symbol, (LabelId, Option<Point>)>,
     gotos: Vec<(ast::Name, Point)>,
-    barriers: Vec<Reach>,
+    barriers: Vec<BarrierExtent>,
     /// The ordinals of the barriers around the statement being checked, outermost first.
     open: Vec<usize>,
 }
@@ -31,7 +30,7 @@ pub enum Barrier {
     Finally,
 }
 
-struct Reach {
+struct BarrierExtent {
     barrier: Barrier,
     span: Span,
     /// The barriers inside it have the ordinals from its own up to this.
@@ -49,7 +48,7 @@ struct Point {
 impl Jumps {
     pub fn add_barrier(&mut self, barrier: Barrier, span: Span) {
         self.open.push(self.barriers.len());
-        self.barriers.push(Reach { barrier, span, end: usize::MAX });
+        self.barriers.push(BarrierExtent { barrier, span, end: usize::MAX });
     }
 
     pub fn open_barriers(&self) -> usize {
@@ -71,7 +70,7 @@ impl Jumps {
 impl<'a> Checker<'a> {
     pub(super) fn location(&mut self, name: ast::Name) -> Checked<StatementKind> {
         let here = self.point(name.span);
-        match self.frame.jumps.label(name.symbol) {
+        match self.body.jumps.label(name.symbol) {
             &mut (_, Some(earlier)) => Err(self.duplicate(name, earlier.span)),
             (label, point) => {
                 *point = Some(here);
@@ -89,8 +88,8 @@ impl<'a> Checker<'a> {
             return self.fail(Code::InvalidJump, written.span, "this is not a location", help);
         };
         let here = self.point(name.span);
-        self.frame.jumps.gotos.push((name, here));
-        Ok(StatementKind::Goto(self.frame.jumps.label(name.symbol).0))
+        self.body.jumps.gotos.push((name, here));
+        Ok(StatementKind::Goto(self.body.jumps.label(name.symbol).0))
     }
 
     pub(super) fn goto_when(
@@ -104,12 +103,12 @@ impl<'a> Checker<'a> {
         let (mut taken, operand) = (vec![goto?.at(span)], operand?);
         let mut block = Block::new();
         let condition = match jump {
-            Jump::If(wanted) => self.convert(operand, TypeId::BOOL)?.equals(wanted),
+            Jump::If(polarity) => polarity.apply(self.convert(operand, TypeId::BOOL)?),
             Jump::Zero(comparison) => self.with_zero(comparison, operand)?,
             Jump::Decrement => {
                 let operand = self.contents(operand)?;
                 let place = self.writable(operand)?;
-                let place = self.pinned(place, &mut block)?;
+                let place = self.evaluate_place_once(place, &mut block)?;
                 let count = self.integer_operand(place.clone().into())?;
                 taken.insert(
                     0,
@@ -130,7 +129,7 @@ impl<'a> Checker<'a> {
         name: Span,
     ) -> Checked<u32> {
         let count = written.map_or(Ok(1), |count| self.integer_constant(count))?;
-        let loops = self.frame.loops;
+        let loops = self.body.loops;
         if (1..=i128::from(loops)).contains(&count) {
             return Ok(count as u32);
         }
@@ -154,11 +153,11 @@ impl<'a> Checker<'a> {
     }
 
     pub(super) fn check_jumps(&mut self) {
-        let jumps = std::mem::take(&mut self.frame.jumps);
+        let jumps = std::mem::take(&mut self.body.jumps);
         for &(name, from) in &jumps.gotos {
             let Some(diagnostic) = self.jump_fault(&jumps, name, from) else { continue };
-            self.frame.flow_uncertain = true;
-            if !(self.frame.has_unparsed && diagnostic.code == Code::UnknownName) {
+            self.body.flow_uncertain = true;
+            if !(self.body.has_unparsed && diagnostic.code == Code::UnknownName) {
                 self.report(diagnostic);
             }
         }
@@ -180,7 +179,7 @@ impl<'a> Checker<'a> {
             return Some(diagnostic.with_help("jump to a location at the end of the section"));
         }
         let ordinal = to.barrier?;
-        let Reach { barrier, span, end } = jumps.barriers[ordinal];
+        let BarrierExtent { barrier, span, end } = jumps.barriers[ordinal];
         if from.barrier.is_some_and(|around| (ordinal..end).contains(&around)) {
             return None;
         }
@@ -204,6 +203,6 @@ impl<'a> Checker<'a> {
     }
 
     fn point(&self, span: Span) -> Point {
-        Point { span, barrier: self.frame.jumps.open.last().copied(), part: self.frame.part }
+        Point { span, barrier: self.body.jumps.open.last().copied(), part: self.body.part }
     }
 }

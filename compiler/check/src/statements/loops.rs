@@ -4,13 +4,12 @@ use klc_diagnostics::{Code, Span};
 use klc_syntax::ast;
 
 use super::jumps::Barrier;
-use crate::checker::{Checked, Checker, Reported};
+use crate::checker::{Checked, Checker, Reported, Role};
 use crate::expressions::{Operand, OperandKind};
-use crate::frame::Role;
 use klc_typed::*;
 
 /// What a `ForEach` walks.
-enum Walk {
+enum Iteration {
     Counted {
         ends: [Expression; 2],
         step: Option<Expression>,
@@ -27,8 +26,8 @@ impl<'a> Checker<'a> {
         let Some(count) = &repeat.count else { return self.looping(Loop::Forever, &repeat.body) };
         let count = self.operand(count, None).and_then(|count| self.any_integer(count));
         let head = Loop::Count(self.or_unknown(count, span));
-        self.section(|this| {
-            this.frame.jumps.add_barrier(Barrier::CountedRepeat, span);
+        self.scoped(|this| {
+            this.body.jumps.add_barrier(Barrier::CountedRepeat, span);
             this.looping(head, &repeat.body)
         })
     }
@@ -44,24 +43,24 @@ impl<'a> Checker<'a> {
     pub(super) fn for_each(&mut self, repeat: &'a ast::ForEach, span: Span) -> StatementKind {
         let mut block = Block::new();
         let walk = self.walk(&repeat.source, &mut block);
-        let (local, body) = self.section(|this| {
-            this.frame.jumps.add_barrier(Barrier::ForEach, span);
+        let (local, body) = self.scoped(|this| {
+            this.body.jumps.add_barrier(Barrier::ForEach, span);
             let ty = walk.as_ref().map(|(_, ty)| *ty).map_err(|reported| *reported);
             (this.declare_local(repeat.name, Role::ForEach, ty), this.loop_body(&repeat.body))
         });
         let (Ok((walk, _)), Ok(local)) = (walk, local) else {
-            self.failed = true;
-            return StatementKind::Loop(Box::new(Loop::Count(Expression::unknown(span))), body);
+            self.reporter.failed = true;
+            return StatementKind::Loop(Box::new(Loop::Count(Expression::error(span))), body);
         };
         let head = match walk {
-            Walk::Counted { ends: [start, end], step, inclusive } => {
+            Iteration::Counted { ends: [start, end], step, inclusive } => {
                 Loop::Range { local, start, end, step, inclusive }
             }
-            Walk::Items(place) => Loop::Items(local, place),
-            Walk::Characters(text) => Loop::Characters(local, text),
-            Walk::Range(range) => {
+            Iteration::Items(place) => Loop::Items(local, place),
+            Iteration::Characters(text) => Loop::Characters(local, text),
+            Iteration::Range(range) => {
                 let whole = self.range_loop(range, local, body, span);
-                self.failed |= whole.is_err();
+                self.reporter.failed |= whole.is_err();
                 block.extend(whole);
                 return StatementKind::group(block, span);
             }
@@ -75,9 +74,9 @@ impl<'a> Checker<'a> {
     }
 
     fn loop_body(&mut self, body: &'a [ast::Statement]) -> Block {
-        self.frame.loops += 1;
+        self.body.loops += 1;
         let body = self.block(body);
-        self.frame.loops -= 1;
+        self.body.loops -= 1;
         body
     }
 
@@ -86,7 +85,7 @@ impl<'a> Checker<'a> {
         &mut self,
         mut source: &'a ast::Expression,
         before: &mut Block,
-    ) -> Checked<(Walk, TypeId)> {
+    ) -> Checked<(Iteration, TypeId)> {
         let span = source.span;
         while let ast::ExpressionKind::List(items) = &source.kind
             && let [ast::Argument { name: None, value }] = &**items
@@ -96,10 +95,11 @@ impl<'a> Checker<'a> {
         let operand = match &source.kind {
             ast::ExpressionKind::Range(range) => {
                 let parts = self.range_parts(range, None, span)?;
-                if !self.is_float(parts.item) && parts.item != TypeId::TIME {
+                if !self.types.is_float(parts.item) && parts.item != TypeId::TIME {
                     let step = parts.step.map(|step| self.any_integer(step)).transpose()?;
-                    let walk = Walk::Counted { ends: parts.ends, step, inclusive: parts.inclusive };
-                    return Ok((walk, self.read_only(parts.item)));
+                    let walk =
+                        Iteration::Counted { ends: parts.ends, step, inclusive: parts.inclusive };
+                    return Ok((walk, self.types.read_only(parts.item)));
                 }
                 self.range_value(parts, span)?
             }
@@ -108,26 +108,26 @@ impl<'a> Checker<'a> {
         };
         let operand = self.contents(operand)?;
         let ty = operand.ty().ok_or(Reported)?;
-        match (self.types.kind(ty), self.range_item(ty)) {
+        match (self.types.kind(ty), self.types.range_item(ty)) {
             (_, Some(item)) => {
                 let range = self.value(operand)?;
-                Ok((Walk::Range(self.hold(range, before)), self.read_only(item)))
+                Ok((Iteration::Range(self.body.spill(range, before)), self.types.read_only(item)))
             }
             (Type::Text(..), _) => Ok((
-                Walk::Characters(self.convert(operand, TypeId::TEXT)?),
-                self.read_only(TypeId::CHAR),
+                Iteration::Characters(self.convert(operand, TypeId::TEXT)?),
+                self.types.read_only(TypeId::CHAR),
             )),
             (Type::Array(item, _), _) => {
                 let place = self.walked_array(operand, before)?;
-                let item = self.part_of(place.ty, item);
-                Ok((Walk::Items(place), self.types.intern(Type::Ref(item))))
+                let item = self.types.part_of(place.ty, item);
+                Ok((Iteration::Items(place), self.types.intern(Type::Ref(item))))
             }
             _ => {
                 let message = format!(
                     "`ForEach` walks a range, an array or a text, not {}",
-                    self.describe(&operand)
+                    operand.describe(&self.types)
                 );
-                let help = match self.library_tuple(ty, "TMap") {
+                let help = match self.types.library_tuple(ty) {
                     Some(_) => "get its keys with `MMap.GetKeys map, keys;`, and walk those",
                     None => "to count, give a range such as `0 ..< n`",
                 };
@@ -144,16 +144,16 @@ impl<'a> Checker<'a> {
         if is_constant
             || !matches!(place.root(), PlaceKind::Temporary(value) if value.as_constant().is_none())
         {
-            self.check_lasts(&Expression::new(
+            self.check_no_temporary(&Expression::new(
                 ExpressionKind::MakeRef(Box::new(place.clone())),
                 ty,
                 span,
             ))?;
             return Ok(place);
         }
-        let value = self.unfollowed(Operand::new(OperandKind::Place(place), span))?;
-        self.check_lasts(&value)?;
-        Ok(self.hold(value, before))
+        let value = self.value_without_deref(Operand::new(OperandKind::Place(place), span))?;
+        self.check_no_temporary(&value)?;
+        Ok(self.body.spill(value, before))
     }
 
     /// Counts the ordinals of a range. A range of every `uint64` has no count, but has a last.
@@ -164,12 +164,12 @@ impl<'a> Checker<'a> {
         mut body: Block,
         span: Span,
     ) -> Checked<Statement> {
-        let ordinal = self.frame.hidden_local(TypeId::U64, span);
-        let at = self.frame.local_place(ordinal, span);
+        let ordinal = self.body.hidden_local(TypeId::U64, span);
+        let at = self.body.local_place(ordinal, span);
         let mut ask = |path, operands: &[&Place]| {
             let answer =
                 self.call_library(path, operands.iter().map(|&place| place.clone().into()), span)?;
-            self.unfollowed(answer)
+            self.value_without_deref(answer)
         };
         let (is_empty, end) =
             (ask("MRange.IsEmpty", &[&range])?, ask("MRange.LastOrdinal", &[&range])?);
@@ -180,6 +180,6 @@ impl<'a> Checker<'a> {
         let start = Expression::integer(0, TypeId::U64, span);
         let head = Loop::Range { local: ordinal, start, end, step: None, inclusive: true };
         let walk = vec![StatementKind::Loop(Box::new(head), body).at(span)];
-        Ok(StatementKind::If(vec![(is_empty.equals(false), walk)], Block::new()).at(span))
+        Ok(StatementKind::If(vec![(is_empty.negated(), walk)], Block::new()).at(span))
     }
 }

@@ -12,14 +12,14 @@ mod translate;
 use klc_diagnostics::{Code, Diagnostic, Span};
 use klc_syntax::ast;
 
-use crate::checker::{Checked, Checker};
+use crate::checker::{Checked, Checker, Role, VariableValue};
 use crate::expressions::OperandKind;
-use crate::frame::{Holds, Role};
 use klc_typed::*;
 
 pub use jumps::Jumps;
 
 /// Visits the statements of a block, and of the sections in it.
+#[deny(clippy::wildcard_enum_match_arm)]
 pub fn each_statement<'a>(block: &'a [ast::Statement], visit: &mut impl FnMut(&'a ast::Statement)) {
     for statement in block {
         visit(statement);
@@ -35,20 +35,29 @@ pub fn each_statement<'a>(block: &'a [ast::Statement], visit: &mut impl FnMut(&'
             ast::StatementKind::Repeat(repeat) => each_statement(&repeat.body, visit),
             ast::StatementKind::While(repeat) => each_statement(&repeat.body, visit),
             ast::StatementKind::ForEach(repeat) => each_statement(&repeat.body, visit),
-            _ => {}
+            ast::StatementKind::Invocation(_)
+            | ast::StatementKind::Assignment(_)
+            | ast::StatementKind::Increment(_)
+            | ast::StatementKind::Decrement(_)
+            | ast::StatementKind::Variable(_)
+            | ast::StatementKind::Let(_)
+            | ast::StatementKind::Definition(_)
+            | ast::StatementKind::Location(_)
+            | ast::StatementKind::Translate(_)
+            | ast::StatementKind::Error => {}
         }
     }
 }
 
 impl<'a> Checker<'a> {
     pub fn block(&mut self, written: &'a [ast::Statement]) -> Block {
-        self.section(|this| {
+        self.scoped(|this| {
             let mut block = Block::with_capacity(written.len());
             for statement in written {
-                let mentions = this.frame.output_mentions;
+                let mentions = this.body.output_mentions;
                 if this.statement(statement, &mut block).is_err() {
-                    this.failed = true;
-                    this.frame.outputs_uncertain |= this.frame.output_mentions != mentions;
+                    this.reporter.failed = true;
+                    this.body.outputs_uncertain |= this.body.output_mentions != mentions;
                 }
             }
             block
@@ -79,7 +88,7 @@ impl<'a> Checker<'a> {
             Written::Switch(switch) => self.switch(switch, span),
             Written::Translate(translate) => self.translate(translate, span)?,
             Written::Error => {
-                (self.frame.flow_uncertain, self.frame.has_unparsed) = (true, true);
+                (self.body.flow_uncertain, self.body.has_unparsed) = (true, true);
                 return self.give_up();
             }
         };
@@ -89,12 +98,12 @@ impl<'a> Checker<'a> {
 
     /// The value, or a stand-in if it has an error.
     fn or_unknown(&mut self, value: Checked<Expression>, span: Span) -> Expression {
-        self.failed |= value.is_err();
-        value.unwrap_or_else(|_| Expression::unknown(span))
+        self.reporter.failed |= value.is_err();
+        value.unwrap_or_else(|_| Expression::error(span))
     }
 
     fn own_definition(&mut self, item: &'a ast::Item) -> Checked<()> {
-        let names = &self.names.namespaces[self.frame.namespace].names;
+        let names = &self.names.namespaces[self.body.namespace].names;
         names
             .get(&item.name().symbol)
             .copied()
@@ -109,7 +118,7 @@ impl<'a> Checker<'a> {
         for branch in &choice.branches {
             let condition = self.condition(&branch.condition).map(|it| it.equals(!branch.negated));
             let decided = self.decided(&condition);
-            self.frame.has_pruned |= decided.is_some();
+            self.body.has_pruned |= decided.is_some();
             match decided {
                 Some(false) => {}
                 Some(true) => {
@@ -124,27 +133,35 @@ impl<'a> Checker<'a> {
 
     fn variable(&mut self, variable: &'a ast::Variable) -> Checked<()> {
         let (name, ty) = (variable.name, self.stored_type(&variable.ty));
-        self.frame.in_initialiser = true;
+        self.body.in_initialiser = true;
         let value = match (&variable.initial, ty) {
             (Some(initial), _) => self.initialiser(initial, ty.unwrap_or(TypeId::ERROR)),
             (None, ty) => ty.and_then(|ty| self.default_value(name, ty)),
         };
-        self.frame.in_initialiser = false;
+        self.body.in_initialiser = false;
         if let (Ok(ty), Ok(Some(constant))) = (ty, value.as_ref().map(Expression::as_constant))
-            && !self.is_writable(ty)
+            && !self.types.is_writable(ty)
         {
             let constant = self.explicit_constant(constant.clone(), ty, name.span);
-            self.declare_variable(name, Role::Variable, Holds::Constant(Box::new(constant)));
+            self.declare_variable(
+                name,
+                Role::Variable,
+                VariableValue::Constant(Box::new(constant)),
+            );
             return Ok(());
         }
         // A read-only variable that was meant to be a constant would cause more errors as a local.
         let ty = ty.and_then(|ty| {
-            if self.is_writable(ty) { Ok(ty) } else { value.as_ref().map(|_| ty).map_err(|it| *it) }
+            if self.types.is_writable(ty) {
+                Ok(ty)
+            } else {
+                value.as_ref().map(|_| ty).map_err(|it| *it)
+            }
         });
         let local = self.declare_local(name, Role::Variable, ty)?;
         self.note_if_whole(local, Some(&variable.ty));
-        self.frame.initialisers.push((local, value?));
-        if let (Some(initial), 1..) = (&variable.initial, self.frame.loops) {
+        self.body.initialisers.push((local, value?));
+        if let (Some(initial), 1..) = (&variable.initial, self.body.loops) {
             let message =
                 format!("`{}` gets this value once, not each time round the loop", name.symbol);
             let help = "write `let` to set it each time, or move the line above the loop";
@@ -162,16 +179,17 @@ impl<'a> Checker<'a> {
         if is_place || !self.is_initial(&value) {
             let message =
                 "a `Variable` starts as a constant, `Create[...]`, `@place` or a list of these";
-            let help = match self.local_target(ty) {
+            let help = match self.types.local_target(ty) {
                 Some(_) => "write `@` before the place",
                 None => "to give it this value when the line is reached, write `let` instead",
             };
             return self.fail(Code::NotConstant, written.span, message, help);
         }
-        self.check_lasts(&value)?;
+        self.check_no_temporary(&value)?;
         Ok(value)
     }
 
+    #[deny(clippy::wildcard_enum_match_arm)]
     fn is_initial(&self, value: &Expression) -> bool {
         match &value.kind {
             ExpressionKind::Constant(_)
@@ -180,7 +198,14 @@ impl<'a> Checker<'a> {
             ExpressionKind::Tuple(parts) => parts.iter().all(|(_, part)| self.is_initial(part)),
             ExpressionKind::Array(items) => items.iter().all(|item| self.is_initial(item)),
             ExpressionKind::Convert(_, inner) => self.is_initial(inner),
-            _ => self.local_target(value.ty).is_some(),
+            ExpressionKind::MakeRef(_)
+            | ExpressionKind::Error
+            | ExpressionKind::If(_)
+            | ExpressionKind::Bind(..)
+            | ExpressionKind::Bound(_)
+            | ExpressionKind::Call(_)
+            | ExpressionKind::Read(_)
+            | operations!() => self.types.local_target(value.ty).is_some(),
         }
     }
 
@@ -195,43 +220,35 @@ impl<'a> Checker<'a> {
         });
         let ty = declared
             .unwrap_or_else(|| value.as_ref().map(|it| self.types.bare(it.ty)).map_err(|it| *it));
-        self.frame.jumps.add_barrier(jumps::Barrier::Let, binding.name.span);
+        self.body.jumps.add_barrier(jumps::Barrier::Let, binding.name.span);
         let local = self.declare_local(binding.name, Role::Let, ty)?;
         if is_whole {
-            self.frame.whole_locals.push(local);
+            self.body.whole_locals.push(local);
         }
         self.note_if_whole(local, binding.ty.as_ref());
         let value = value?;
-        self.check_lasts(&value)?;
+        self.check_no_temporary(&value)?;
         Ok(StatementKind::Let(local, Box::new(value)))
     }
 
     fn note_if_whole(&mut self, local: LocalId, written: Option<&'a ast::Expression>) {
-        if !self.frame.whole_types.is_empty()
-            && self.transparent_target(self.frame.locals[local].ty).is_some()
+        if !self.body.whole_types.is_empty()
+            && self.types.transparent_target(self.body.locals[local].ty).is_some()
             && written.is_some_and(|ty| self.is_type_parameter(ty))
         {
-            self.frame.whole_locals.push(local);
+            self.body.whole_locals.push(local);
         }
     }
 
-    /// A hidden local that holds `value` to the end of `block`.
-    fn hold(&mut self, value: Expression, block: &mut Block) -> Place {
-        let span = value.span;
-        let local = self.frame.hidden_local(value.ty, span);
-        block.push(StatementKind::Let(local, Box::new(value)).at(span));
-        self.frame.local_place(local, span)
-    }
-
     /// The same place, in a form that can be used more than once in `block`.
-    fn pinned(&mut self, place: Place, block: &mut Block) -> Checked<Place> {
+    fn evaluate_place_once(&mut self, place: Place, block: &mut Block) -> Checked<Place> {
         if crate::expressions::is_repeatable(&place) {
             return Ok(place);
         }
         let (ty, span) = (self.types.intern(Type::Ref(place.ty)), place.span);
         let reference = self.refer(place, ty, span)?;
-        self.check_lasts(&reference)?;
-        let held = self.hold(reference, block);
+        self.check_no_temporary(&reference)?;
+        let held = self.body.spill(reference, block);
         self.target_of(held.into())
     }
 }

@@ -3,7 +3,7 @@
 use klc_diagnostics::{Code, Span};
 use klc_syntax::ast;
 
-use crate::builtins::{Builtin, Command, moved};
+use crate::builtins::{Builtin, BuiltinCommand, ByteOrder, moved};
 use crate::checker::{Checked, Checker};
 use crate::expressions::{Operand, OperandKind};
 use crate::names::Found;
@@ -12,13 +12,13 @@ use klc_typed::*;
 impl<'a> Checker<'a> {
     pub(super) fn pointer_command(
         &mut self,
-        command: Command,
+        command: BuiltinCommand,
         arguments: &'a [ast::Argument],
         span: Span,
     ) -> Checked<StatementKind> {
-        if let Command::Load | Command::Store = command {
+        if let BuiltinCommand::Load | BuiltinCommand::Store = command {
             return self.transfer(
-                matches!(command, Command::Load),
+                matches!(command, BuiltinCommand::Load),
                 [0, 1, 2, 3].map(|at| &arguments[at].value),
             );
         }
@@ -28,10 +28,10 @@ impl<'a> Checker<'a> {
         let (ty, second) =
             (self.types.bare(place.ty), arguments.get(1).map(|second| &second.value));
         let source = match (command, second) {
-            (Command::MovePointer(function), _) => {
+            (BuiltinCommand::MovePointer(function), _) => {
                 let bytes = self.pointer_distance(function, ty, second, span)?;
                 let ((binding, distance), (current, held)) =
-                    (self.bound(bytes.ty, span), self.bound(ty, span));
+                    (self.body.bound(bytes.ty, span), self.body.bound(ty, span));
                 let value = moved(function, held, distance);
                 return Ok(StatementKind::Update(Box::new(Update {
                     place,
@@ -41,7 +41,7 @@ impl<'a> Checker<'a> {
                     old: None,
                 })));
             }
-            (Command::MakePointer, Some(target)) => {
+            (BuiltinCommand::MakePointer, Some(target)) => {
                 self.make_pointer(target, Some(ty), target.span)?.into()
             }
             (_, Some(other)) => self.operand(other, Some(ty))?,
@@ -68,7 +68,7 @@ impl<'a> Checker<'a> {
         if let Type::Ptr(target) = self.types.kind(pointer.ty) {
             let place = Place {
                 kind: PlaceKind::Target(Box::new(pointer.clone())),
-                ty: self.part_of(target, ty),
+                ty: self.types.part_of(target, ty),
                 span: pointer.span,
             };
             if is_load { self.check_readable(&place)? } else { self.check_writable(&place)? }
@@ -87,17 +87,17 @@ impl<'a> Checker<'a> {
         let mut big_endian = None;
         while let ast::ExpressionKind::Apply(apply) = &written.kind
             && let Some(Found::Builtin(Builtin::ByteOrder(order))) =
-                self.find_path(self.frame.namespace, &apply.callee)
+                self.find_path(self.body.namespace, &apply.callee)
             && let [inner] = &*apply.arguments
         {
             (big_endian, written) = (big_endian.or(order), &inner.value);
         }
         let ty = self.stored_type(written)?;
-        let (ty, big_endian) = (self.types.bare(ty), big_endian == Some(true));
-        if self.is_plain_data(ty) && (!big_endian || self.is_number(ty)) {
+        let (ty, big_endian) = (self.types.bare(ty), big_endian == Some(ByteOrder::Big));
+        if self.is_plain_data(ty) && (!big_endian || self.types.is_number(ty)) {
             return Ok((ty, big_endian));
         }
-        let message = format!("a `{}` cannot be loaded or stored in this way", self.show(ty));
+        let message = format!("a `{}` cannot be loaded or stored in this way", self.types.show(ty));
         let help = "use plain data; only a number can be `BigEndian`";
         self.fail(Code::ForeignType, written.span, message, help)
     }

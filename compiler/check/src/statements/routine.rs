@@ -5,26 +5,25 @@ use klc_syntax::ast;
 
 use super::jumps::Barrier;
 use crate::calls::Formal;
-use crate::checker::{Checked, Checker, Reported};
-use crate::frame::{Part, Role};
+use crate::checker::{Checked, Checker, Part, Reported, Role};
 use crate::names::Resolved;
 use klc_typed::{self as typed, *};
 
 impl<'a> Checker<'a> {
     pub fn function(&mut self, id: FunctionId) -> Function {
-        self.within(self.routines.instances[id].namespace, |this| {
-            let instance = &this.routines.instances[id];
+        self.within(self.functions.instances[id].namespace, |this| {
+            let instance = &this.functions.instances[id];
             let (routine, result, formals) =
                 (instance.routine, instance.result, instance.parameters.clone());
             let whole_types = instance
                 .arguments
                 .iter()
-                .filter(|&&ty| this.local_target(ty).is_some() || this.is_pointer(ty));
-            this.frame.whole_types = whole_types.map(|&ty| this.types.bare(ty)).collect();
-            (this.frame.routine, this.frame.result, this.frame.trusted) =
+                .filter(|&&ty| this.types.local_target(ty).is_some() || this.types.is_pointer(ty));
+            this.body.whole_types = whole_types.map(|&ty| this.types.bare(ty)).collect();
+            (this.body.routine, this.body.result, this.body.trusted) =
                 (Some(routine), result, instance.trusted);
             if let Some((written, ty)) = routine.result.as_ref().zip(result) {
-                let _ = this.check_stays(ty, written.span, "a function's result");
+                let _ = this.check_not_stack_only(ty, written.span, "a function's result");
             }
             let parameters = formals
                 .iter()
@@ -41,7 +40,7 @@ impl<'a> Checker<'a> {
                 export,
                 parameters,
                 result,
-                locals: std::mem::take(&mut this.frame.locals),
+                locals: std::mem::take(&mut this.body.locals),
                 body,
             }
         })
@@ -52,7 +51,7 @@ impl<'a> Checker<'a> {
         let options = &routine.options;
         if let Some(span) = options.intrinsic.or(options.raises).filter(|_| !self.in_library()) {
             let message = format!("`{}` is only for the standard library", self.quote(span));
-            self.complain(Code::InvalidDefinition, span, message, "remove it");
+            self.error(Code::InvalidDefinition, span, message, "remove it");
         }
         let [export, external] =
             [&options.export, &options.external].map(|link| link.as_ref().map(|it| it.span));
@@ -62,24 +61,19 @@ impl<'a> Checker<'a> {
         if let [first, second, ..] = kinds[..] {
             let message =
                 format!("`{}` does not go with `{}`", self.quote(second), self.quote(first));
-            self.complain(Code::InvalidDefinition, second, message, "remove one of them");
+            self.error(Code::InvalidDefinition, second, message, "remove one of them");
         }
         let is_generic = !routine.type_parameters.is_empty();
         if let Some(span) = export.or(external).filter(|_| is_generic && !self.in_library()) {
             let help = "write a command for the types that C needs, which uses the generic one";
-            self.complain(
-                Code::InvalidDefinition,
-                span,
-                "a generic cannot cross to or from C",
-                help,
-            );
+            self.error(Code::InvalidDefinition, span, "a generic cannot cross to or from C", help);
         }
         if let Some(span) = options
             .test
             .filter(|_| is_generic || routine.result.is_some() || !routine.parameters.is_empty())
         {
             let help = "write `cmd Name, Test;` with no `prm` or `tprm` lines";
-            self.complain(
+            self.error(
                 Code::InvalidDefinition,
                 span,
                 "a test is a command with no parameters",
@@ -95,7 +89,7 @@ impl<'a> Checker<'a> {
             options.stub.or(external).zip(first).filter(|_| !routine.damaged)
         {
             let message = format!("`{}` allows only `Parameter` lines", self.quote(option));
-            self.complain(
+            self.error(
                 Code::InvalidDefinition,
                 span,
                 message,
@@ -106,26 +100,26 @@ impl<'a> Checker<'a> {
 
     fn parameter_local(&mut self, id: FunctionId, at: usize, formal: Formal) -> Checked<Parameter> {
         let Formal { direction, ty, whole } = formal;
-        let declared = &self.routines.instances[id].routine.parameters[at];
+        let declared = &self.functions.instances[id].routine.parameters[at];
         let mut checked = if ty == TypeId::ERROR { Err(Reported) } else { Ok(ty) };
         if direction != Direction::In {
             checked = self
-                .check_stays(ty, declared.ty.span, "an `Out` or `InOut` parameter")
+                .check_not_stack_only(ty, declared.ty.span, "an `Out` or `InOut` parameter")
                 .and(checked);
         }
         let local = self.declare_local(declared.name, Role::Parameter(direction), checked)?;
-        if whole && self.transparent_target(ty).is_some() {
-            self.frame.whole_locals.push(local);
+        if whole && self.types.transparent_target(ty).is_some() {
+            self.body.whole_locals.push(local);
         }
         let is_output = direction == Direction::Out;
         if is_output && declared.initial.is_none() && !self.has_default(ty) {
-            self.frame.unset_outputs.push(local);
+            self.body.unset_outputs.push(local);
         } else if is_output || declared.initial.is_some() {
             let value = self.initial_value(id, at)?;
-            self.frame.initialisers.extend(is_output.then_some((local, value)));
+            self.body.initialisers.extend(is_output.then_some((local, value)));
         }
         // What `MReflect` gives points into its argument, and must keep that alive.
-        let keeps_argument = self.frame.trusted && self.is_any_reference(ty);
+        let keeps_argument = self.body.trusted && self.types.is_any_reference(ty);
         Ok(Parameter { local, direction, whole: (whole && self.in_library()) || keeps_argument })
     }
 
@@ -146,12 +140,12 @@ impl<'a> Checker<'a> {
         let statements = self.block(&routine.body);
         let section = routine.last_section.as_ref().map(|last| self.last_section(last));
         let code = typed::Code {
-            initialisers: std::mem::take(&mut self.frame.initialisers),
+            initialisers: std::mem::take(&mut self.body.initialisers),
             statements,
             section,
         };
         self.check_jumps();
-        if !routine.damaged && !self.frame.flow_uncertain {
+        if !routine.damaged && !self.body.flow_uncertain {
             self.check_flow(&code, routine);
             self.note_unused_variables();
         }
@@ -159,33 +153,11 @@ impl<'a> Checker<'a> {
     }
 
     fn intrinsic(&mut self, id: FunctionId, name: &str, span: Span) -> Body {
-        use Intrinsic::*;
-        const ALL: &[Intrinsic] = &[
-            Reserve,
-            Preallocate,
-            FreeUnused,
-            SetCount,
-            PutItem,
-            TakeItem,
-            PeekItem,
-            DropItems,
-            MoveItems,
-            PutByte,
-            PeekByte,
-            Swap,
-            Take,
-            HasPlainItems,
-            AppendPrinted,
-            AppendNested,
-            Raise,
-            RecordCount,
-            AllocationCount,
-        ];
-        if let Some(intrinsic) = ALL.iter().find(|intrinsic| format!("{intrinsic:?}") == name) {
+        if let Some(intrinsic) = Intrinsic::ALL.iter().find(|it| it.name() == name) {
             return Body::Intrinsic(*intrinsic);
         }
         if !self.reflection.defer(id, name) {
-            self.complain(
+            self.error(
                 Code::InvalidDefinition,
                 span,
                 format!("there is no intrinsic `{name}`"),
@@ -197,12 +169,12 @@ impl<'a> Checker<'a> {
 
     fn last_section(&mut self, last: &'a ast::LastSection) -> Section {
         let ast::LastSectionKind::ErrorResponse { type_name, info_name } = last.kind else {
-            self.frame.part = Part::Finally;
-            self.frame.jumps.add_barrier(Barrier::Finally, last.span);
+            self.body.part = Part::Finally;
+            self.body.jumps.add_barrier(Barrier::Finally, last.span);
             return Section::Finally(self.block(&last.body));
         };
-        self.frame.part = Part::ErrorResponse;
-        self.frame.jumps.add_barrier(Barrier::ErrorResponse, last.span);
+        self.body.part = Part::ErrorResponse;
+        self.body.jumps.add_barrier(Barrier::ErrorResponse, last.span);
         let kind = type_name
             .and_then(|name| self.declare_local(name, Role::ErrorResponse, Ok(TypeId::U32)).ok());
         let info = info_name.and_then(|name| {
@@ -214,15 +186,13 @@ impl<'a> Checker<'a> {
             statements.last().map(|last| &last.kind),
             Some(StatementKind::ContinueError | StatementKind::CancelError(_))
         );
-        if let Some(routine) = self
-            .frame
-            .routine
-            .filter(|it| !is_finished && !it.damaged && !self.frame.flow_uncertain)
+        if let Some(routine) =
+            self.body.routine.filter(|it| !is_finished && !it.damaged && !self.body.flow_uncertain)
         {
             let message = "an `ErrorResponse` must end with `ContinueError` or `CancelError`";
             let help =
                 "add `ContinueError;` to pass the error on, or `CancelError;` to return normally";
-            self.complain(Code::UnfinishedErrorResponse, routine.end, message, help);
+            self.error(Code::UnfinishedErrorResponse, routine.end, message, help);
         }
         Section::ErrorResponse { kind, info, statements, span: last.span }
     }

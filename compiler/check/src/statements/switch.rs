@@ -15,12 +15,12 @@ use klc_typed::*;
 const MAX_ALTERNATIVES: usize = 1 << 16;
 
 /// Ranges of integers that do not overlap, each with what it stands for, by their low ends.
-pub struct Spans<T>(BTreeMap<i128, (i128, T)>);
+pub struct Intervals<T>(BTreeMap<i128, (i128, T)>);
 
 /// The cases so far, kept so that an overlap is found quickly.
 #[derive(Default)]
-struct Taken {
-    integers: Spans<Span>,
+struct CoveredCases {
+    integers: Intervals<Span>,
     /// Cases with no range in them.
     exact: FxHashMap<Vec<Pattern>, Span>,
     all: Vec<(Vec<Pattern>, Span)>,
@@ -28,13 +28,13 @@ struct Taken {
     ranged: Vec<usize>,
 }
 
-impl<T> Default for Spans<T> {
+impl<T> Default for Intervals<T> {
     fn default() -> Self {
-        Spans(BTreeMap::new())
+        Intervals(BTreeMap::new())
     }
 }
 
-impl<T> Spans<T> {
+impl<T> Intervals<T> {
     /// The ranges that meet `low ..= high`, from the highest down.
     pub fn meeting(&self, low: i128, high: i128) -> impl Iterator<Item = (i128, i128, &T)> {
         let before = self.0.range(..=high).rev().map(|(start, (end, value))| (*start, *end, value));
@@ -50,7 +50,7 @@ impl<T> Spans<T> {
     }
 }
 
-impl Taken {
+impl CoveredCases {
     /// Adds a case, or gives the one that it overlaps.
     fn add(&mut self, patterns: &[Pattern], span: Span) -> Option<Span> {
         if let [Pattern::Range(low, high)] = *patterns {
@@ -95,12 +95,14 @@ impl<'a> Checker<'a> {
         };
         let types: Vec<_> = switch.values.iter().map(|value| value.ty).collect();
         let (mut taken, mut waiting, mut is_default, mut has_default) =
-            (Taken::default(), Vec::new(), false, false);
+            (CoveredCases::default(), Vec::new(), false, false);
         for (at, case) in written.cases.iter().enumerate() {
             match &case.patterns {
                 Some(patterns) => match self.case(patterns, &types, case.span, &mut taken) {
                     Ok(alternatives) => waiting.extend(alternatives),
-                    Err(Reported) => (self.failed, self.frame.flow_uncertain) = (true, true),
+                    Err(Reported) => {
+                        (self.reporter.failed, self.body.flow_uncertain) = (true, true)
+                    }
                 },
                 None => is_default = true,
             }
@@ -131,26 +133,20 @@ impl<'a> Checker<'a> {
             OperandKind::Integer(number) if Integer::S64.holds(number) => {
                 self.convert(operand, TypeId::S64)?
             }
-            _ => self.solid(operand)?,
+            _ => self.non_null_value(operand)?,
         };
         match self.types.kind(value.ty) {
             Type::Text(..) => self.convert_value(value, TypeId::TEXT),
             Type::Time => self.convert_number(value, TypeId::S64),
-            _ if self.bounds(value.ty).is_some() => Ok(value),
+            _ if self.types.bounds(value.ty).is_some() => Ok(value),
             _ => {
                 let message = format!(
                     "expected an integer, an enum, a bool or a text, found `{}`",
-                    self.show(value.ty)
+                    self.types.show(value.ty)
                 );
                 self.fail(Code::InvalidOperand, span, message, "test it with `If` and `ElseIf`")
             }
         }
-    }
-
-    /// The lowest and highest values of an integer, an enum or a bool.
-    pub(super) fn bounds(&self, ty: TypeId) -> Option<(i128, i128)> {
-        let of_integer = self.types.integer(ty).map(|integer| (integer.min(), integer.max()));
-        of_integer.or((ty == TypeId::BOOL).then_some((0, 1)))
     }
 
     /// What a constant, a range or a list of those matches among values of type `ty`.
@@ -171,7 +167,7 @@ impl<'a> Checker<'a> {
                 return self.range_patterns([start, end?, step?], range.inclusive, written.span);
             }
             ast::ExpressionKind::Range(_) if ty != TypeId::ERROR => {
-                let message = format!("a range cannot match a `{}`", self.show(ty));
+                let message = format!("a range cannot match a `{}`", self.types.show(ty));
                 return self.fail(
                     Code::TypeMismatch,
                     written.span,
@@ -189,7 +185,7 @@ impl<'a> Checker<'a> {
                 open,
                 ..,
             ] = &**parts
-            && self.is_range(own)
+            && self.types.is_range(own)
             && self.types.integer(ty).is_some()
         {
             let patterns = self.range_patterns(
@@ -219,7 +215,8 @@ impl<'a> Checker<'a> {
         let operand = self.operand(&range.end, Some(ty))?;
         match operand.integer() {
             Some(end)
-                if !range.inclusive && self.bounds(ty).is_some_and(|(_, high)| end == high + 1) =>
+                if !range.inclusive
+                    && self.types.bounds(ty).is_some_and(|(_, high)| end == high + 1) =>
             {
                 Ok(end)
             }
@@ -259,7 +256,7 @@ impl<'a> Checker<'a> {
         written: &'a [ast::Expression],
         types: &[TypeId],
         span: Span,
-        taken: &mut Taken,
+        taken: &mut CoveredCases,
     ) -> Checked<Vec<Vec<Pattern>>> {
         if let [ty] = *types {
             let rows = every(written.iter().map(|pattern| {
@@ -300,7 +297,7 @@ impl<'a> Checker<'a> {
         &mut self,
         rows: &[Vec<Pattern>],
         span: Span,
-        taken: &mut Taken,
+        taken: &mut CoveredCases,
     ) -> Checked<()> {
         let Some(earlier) = rows.iter().find_map(|row| taken.add(row, span)) else { return Ok(()) };
         let diagnostic =
@@ -312,8 +309,9 @@ impl<'a> Checker<'a> {
 
     fn covers_all(&self, cases: &[Case], types: &[TypeId]) -> bool {
         let size = |(low, high): (i128, i128)| high - low + 1;
-        let total =
-            types.iter().try_fold(1, |total: i128, &ty| total.checked_mul(size(self.bounds(ty)?)));
+        let total = types
+            .iter()
+            .try_fold(1, |total: i128, &ty| total.checked_mul(size(self.types.bounds(ty)?)));
         let count = |pattern: &Pattern| {
             if let Pattern::Range(low, high) = *pattern { size((low, high)) } else { 0 }
         };

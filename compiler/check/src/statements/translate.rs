@@ -6,16 +6,17 @@ use klc_diagnostics::{Code, Span};
 use klc_syntax::ast;
 use rustc_hash::FxHashSet;
 
-use super::switch::Spans;
+use super::switch::Intervals;
+use crate::builtins::Way;
 use crate::checker::{Checked, Checker, Reported, every};
 use crate::expressions::{Meaning, OperandKind, is_omitted};
-use crate::names::{NamespaceId, Origin, Wanted};
+use crate::names::{Instantiation, NamespaceId, Wanted};
 use klc_typed::*;
 
 /// One use of a table.
 struct Lookup<'a> {
     table: &'a ast::Table,
-    backwards: bool,
+    way: Way,
     /// Where a named translation's values are checked. They are constants.
     namespace: Option<NamespaceId>,
     span: Span,
@@ -33,7 +34,7 @@ impl<'a> Checker<'a> {
         written: &'a ast::Translate,
         span: Span,
     ) -> Checked<StatementKind> {
-        let lookup = Lookup { table: &written.table, backwards: false, namespace: None, span };
+        let lookup = Lookup { table: &written.table, way: Way::Forwards, namespace: None, span };
         self.look_up(&lookup, &written.source, written.destination.as_ref())
     }
 
@@ -42,7 +43,7 @@ impl<'a> Checker<'a> {
         name: &'a ast::Expression,
         source: &'a ast::Expression,
         destination: Option<&'a ast::Expression>,
-        backwards: bool,
+        way: Way,
         span: Span,
     ) -> Checked<StatementKind> {
         let (definition, translation) = match self.meaning(name, Wanted::Value(None))? {
@@ -56,18 +57,18 @@ impl<'a> Checker<'a> {
                 );
             }
         };
-        let origin = Origin {
-            name: self.qualified(definition),
+        let instantiation = Instantiation {
+            name: self.names.qualified(definition),
             span,
-            from: self.frame.namespace,
+            from: self.body.namespace,
             depth: 0,
             blames_use: true,
         };
         let namespace =
-            Some(self.names.nested(self.names.definitions[definition].home, Some(origin)));
+            Some(self.names.nested(self.names.definitions[definition].home, Some(instantiation)));
         self.check_translation(definition, translation)?;
         self.look_up(
-            &Lookup { table: &translation.table, backwards, namespace, span },
+            &Lookup { table: &translation.table, way, namespace, span },
             source,
             destination,
         )
@@ -86,7 +87,7 @@ impl<'a> Checker<'a> {
             .flat_map(|it| [&it.source, &it.result])
             .chain(&table.defaults)
             .collect();
-        let (failed, errors) = (self.failed, self.error_count);
+        let (failed, errors) = (self.reporter.failed, self.reporter.error_count);
         self.within(self.names.definitions[definition].home, |this| {
             while let Some(value) = pending.pop() {
                 match &value.kind {
@@ -107,11 +108,11 @@ impl<'a> Checker<'a> {
                 }
             }
         });
-        if self.error_count > errors {
+        if self.reporter.error_count > errors {
             return Err(Reported);
         }
         // The bare values of enums are found only at a use.
-        self.failed = failed;
+        self.reporter.failed = failed;
         Ok(())
     }
 
@@ -127,19 +128,20 @@ impl<'a> Checker<'a> {
             Some(written) => (Destination::Written(written), self.operand(written, None)?.ty()),
             None => {
                 let place =
-                    source.and_then(|it| self.follow(it)).and_then(|it| self.writable(it))?;
-                let place = self.pinned(place, &mut block)?;
+                    source.and_then(|it| self.auto_deref(it)).and_then(|it| self.writable(it))?;
+                let place = self.evaluate_place_once(place, &mut block)?;
                 source = Ok(place.clone().into());
                 (Destination::InPlace(place.clone()), Some(place.ty))
             }
         };
         let source = source?;
         let is_float = matches!(source.kind, OperandKind::Float(_))
-            || source.ty().is_some_and(|ty| self.is_float(self.core(ty)));
-        let mut value = if is_float { self.solid(source)? } else { self.switched(source)? };
-        let defaults = if lookup.backwards { &[][..] } else { &lookup.table.defaults };
+            || source.ty().is_some_and(|ty| self.types.is_float(self.types.peeled(ty)));
+        let mut value =
+            if is_float { self.non_null_value(source)? } else { self.switched(source)? };
+        let defaults = if lookup.way == Way::Backwards { &[][..] } else { &lookup.table.defaults };
         if is_float || defaults.len() == 3 {
-            value = self.hold(value, &mut block).into_read();
+            value = self.body.spill(value, &mut block).into_read();
         }
         let arm = |this: &mut Self, result: &'a ast::Expression| {
             this.translated(lookup, result, &destination, ty)
@@ -148,9 +150,9 @@ impl<'a> Checker<'a> {
             .table
             .associations
             .iter()
-            .map(|it| match lookup.backwards {
-                true => (&it.result, first_value(&it.source)),
-                false => (&it.source, &it.result),
+            .map(|it| match lookup.way {
+                Way::Backwards => (&it.result, first_value(&it.source)),
+                Way::Forwards => (&it.source, &it.result),
             })
             .unzip();
         let arms = every(results.into_iter().map(|result| arm(self, result)));
@@ -197,11 +199,11 @@ impl<'a> Checker<'a> {
         }
         let source = match ty.filter(|_| lookup.namespace.is_some()) {
             Some(mut ty) => {
-                while let Some(target) = self.transparent_target(ty) {
+                while let Some(target) = self.types.transparent_target(ty) {
                     ty = target;
                 }
                 let constant = self.in_table(lookup, |this| this.constant_of(result, ty))?;
-                Expression::constant(constant, self.value_type(ty), lookup.span).into()
+                Expression::constant(constant, self.types.value_type(ty), lookup.span).into()
             }
             None => self.in_table(lookup, |this| this.operand(result, ty))?,
         };
@@ -311,7 +313,8 @@ fn first_value(key: &ast::Expression) -> &ast::Expression {
 
 /// Cases in which each value belongs to the first association that has it.
 fn first_matches(associations: Vec<Vec<Pattern>>) -> Vec<Case> {
-    let (mut cases, mut covered, mut texts) = (Vec::new(), Spans::default(), FxHashSet::default());
+    let (mut cases, mut covered, mut texts) =
+        (Vec::new(), Intervals::default(), FxHashSet::default());
     for (patterns, arm) in associations.into_iter().zip(0..) {
         let mut add = |pattern| cases.push(Case { patterns: vec![pattern], arm });
         for pattern in patterns {

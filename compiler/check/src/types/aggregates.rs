@@ -3,10 +3,18 @@
 use klc_diagnostics::{Code, Diagnostic, Span};
 use klc_syntax::{Symbol, ast};
 
-use super::{Shape, Slot};
+use super::{AggregateDeclaration, AttributeDeclaration};
 use crate::checker::{Checked, Checker, Lazy, Reported, every};
 use crate::names::{DefinitionId, LibraryModule, NamespaceId};
 use klc_typed::*;
+
+/// A field of `Hooks`.
+#[derive(Clone, Copy)]
+pub enum Hook {
+    Print,
+    Equal,
+    Hash,
+}
 
 impl<'a> Checker<'a> {
     /// The record or tuple for these type arguments. Its attributes are left until needed.
@@ -22,13 +30,13 @@ impl<'a> Checker<'a> {
             return Ok(self.new_aggregate(Some((definition, structure)), arguments, home));
         }
         let key = (definition, arguments);
-        if let Some(&known) = self.shapes.uses.get(&key) {
+        if let Some(&known) = self.declarations.uses.get(&key) {
             return known;
         }
         let namespace = self.instantiate(definition, &structure.type_parameters, &key.1, span);
         let ty = namespace
             .map(|it| self.new_aggregate(Some((definition, structure)), key.1.clone(), it));
-        self.shapes.uses.insert(key, ty);
+        self.declarations.uses.insert(key, ty);
         ty
     }
 
@@ -68,11 +76,11 @@ impl<'a> Checker<'a> {
     }
 
     pub fn any_record(&mut self) -> AggregateId {
-        if let Some(id) = self.shapes.any_record {
+        if let Some(id) = self.declarations.any_record {
             return id;
         }
         let id = self.types.aggregates.next_key();
-        self.shapes.any_record = Some(id);
+        self.declarations.any_record = Some(id);
         self.new_aggregate(None, Vec::new(), NamespaceId::LIBRARY);
         id
     }
@@ -80,28 +88,28 @@ impl<'a> Checker<'a> {
     /// Makes sure that the base, and the names and types of the attributes, are known. An
     /// attribute whose type has an error has the type `ERROR`.
     pub fn attributes(&mut self, id: AggregateId) -> Checked<()> {
-        let shape = &mut self.shapes.aggregates[id];
-        let Some(structure) = shape.structure else { return Ok(()) };
-        match shape.attributes {
+        let declaration = &mut self.declarations.aggregates[id];
+        let Some(structure) = declaration.structure else { return Ok(()) };
+        match declaration.attributes {
             Lazy::Done(result) => return result,
             Lazy::Running => return self.circular(structure.name),
-            Lazy::Pending => shape.attributes = Lazy::Running,
+            Lazy::Pending => declaration.attributes = Lazy::Running,
         }
-        let namespace = shape.namespace;
+        let namespace = declaration.namespace;
         let result = self.within(namespace, |this| {
             let inherited = this.inherit(id, structure);
             structure.attributes.iter().for_each(|attribute| this.add_attribute(id, attribute));
             structure.aliases.iter().for_each(|alias| this.add_alias(id, alias));
             inherited
         });
-        self.shapes.aggregates[id].attributes = Lazy::Done(result);
+        self.declarations.aggregates[id].attributes = Lazy::Done(result);
         result
     }
 
     /// The ordinal of an attribute or alias that the code being checked may use.
     pub fn attribute_ordinal(&mut self, id: AggregateId, name: ast::Name) -> Checked<u32> {
         self.lay_out(id)?;
-        match self.shapes.ordinals.get(&(id, name.symbol)) {
+        match self.declarations.ordinals.get(&(id, name.symbol)) {
             Some(&ordinal) if self.sees_attribute(id, ordinal) => Ok(ordinal),
             Some(_) => {
                 let owner = &self.types.aggregates[id].name;
@@ -112,18 +120,18 @@ impl<'a> Checker<'a> {
             None => {
                 let owner = &self.types.aggregates[id].name;
                 let message = format!("`{owner}` has no attribute `{}`", name.symbol);
-                let slots = self.shapes.aggregates[id].slots.iter().zip(0..);
-                let seen = slots.filter(|(_, ordinal)| self.sees_attribute(id, *ordinal));
-                let names = seen.map(|(slot, _)| slot.declared.name.symbol.as_str()).collect();
+                let fields = self.declarations.aggregates[id].fields.iter().zip(0..);
+                let seen = fields.filter(|(_, ordinal)| self.sees_attribute(id, *ordinal));
+                let names = seen.map(|(field, _)| field.declared.name.symbol.as_str()).collect();
                 Err(self.unknown_member(Code::UnknownAttribute, name, message, names))
             }
         }
     }
 
     pub fn sees_attribute(&self, id: AggregateId, ordinal: u32) -> bool {
-        let slot = &self.shapes.aggregates[id].slots[ordinal as usize];
-        let owner = self.shapes.aggregates[slot.owner].namespace;
-        !slot.declared.private || self.sees_private(&self.names.namespaces[owner])
+        let field = &self.declarations.aggregates[id].fields[ordinal as usize];
+        let owner = self.declarations.aggregates[field.owner].namespace;
+        !field.declared.private || self.sees_private(&self.names.namespaces[owner])
     }
 
     pub fn attribute_type(&self, id: AggregateId, ordinal: u32) -> Checked<TypeId> {
@@ -134,25 +142,27 @@ impl<'a> Checker<'a> {
     /// Checks whatever no use of the aggregate has needed so far.
     pub fn finish_aggregate(&mut self, id: AggregateId) {
         let _ = self.lay_out(id);
-        for ordinal in 0..self.shapes.aggregates[id].slots.len() {
+        for ordinal in 0..self.declarations.aggregates[id].fields.len() {
             let default = self.attribute_default(id, ordinal as u32).unwrap_or(None);
             self.types.aggregates[id].attributes[ordinal].default = default;
         }
-        let Shape { namespace, structure: Some(structure), .. } = self.shapes.aggregates[id] else {
+        let AggregateDeclaration { namespace, structure: Some(structure), .. } =
+            self.declarations.aggregates[id]
+        else {
             return;
         };
-        let [print, equal, hash] = ["Print", "Equal", "Hash"].map(|purpose| {
+        let [print, equal, hash] = [Hook::Print, Hook::Equal, Hook::Hash].map(|purpose| {
             let hook = self.hook(id, purpose)?;
-            let arguments = self.shapes.aggregates[id].arguments.clone();
+            let arguments = self.types.aggregates[id].arguments.clone();
             self.within(namespace, |this| this.instance(hook, arguments, structure.name.span).ok())
         });
         self.types.aggregates[id].hooks = Hooks { print, equal, hash };
     }
 
     /// What prints, compares or hashes a tuple of the library: `MMap.PrintTMap`.
-    pub fn hook(&mut self, id: AggregateId, purpose: &str) -> Option<DefinitionId> {
-        let definition = self.shapes.aggregates[id].definition?;
-        if !self.home(definition).in_library {
+    pub fn hook(&mut self, id: AggregateId, purpose: Hook) -> Option<DefinitionId> {
+        let definition = self.declarations.aggregates[id].definition?;
+        if !self.names.home(definition).in_library {
             return None;
         }
         let name = self.names.definitions[definition].name.symbol.as_str();
@@ -160,9 +170,14 @@ impl<'a> Checker<'a> {
             Some(module) => self.load(module),
             None => self.names.definitions[definition].home,
         };
+        let prefix = match purpose {
+            Hook::Print => "Print",
+            Hook::Equal => "Equal",
+            Hook::Hash => "Hash",
+        };
         self.names.namespaces[namespace]
             .names
-            .get(&Symbol::intern(&[purpose, name].concat()))
+            .get(&Symbol::intern(&[prefix, name].concat()))
             .copied()
     }
 
@@ -175,8 +190,11 @@ impl<'a> Checker<'a> {
         let (definition, structure) = source.unzip();
         let name = structure.map_or("TAnyRecord", |structure| structure.name.symbol.as_str());
         let id = self.types.aggregates.push(Aggregate {
-            name: self.with_arguments(name.to_owned(), &arguments),
+            name: self.types.with_arguments(name.to_owned(), &arguments),
             module: self.names.namespaces[namespace].module.map(|module| module.to_string()),
+            arguments: arguments.clone(),
+            library: LibraryTuple::named(name)
+                .filter(|_| self.names.namespaces[namespace].in_library),
             base: None,
             attributes: Vec::new(),
             hooks: Hooks::default(),
@@ -185,14 +203,13 @@ impl<'a> Checker<'a> {
             Some(ast::StructureKind::Tuple { .. }) => Type::Tuple(id),
             _ => Type::Record(id),
         });
-        self.shapes.pending.push(id);
-        self.shapes.aggregates.push(Shape {
+        self.declarations.pending.push(id);
+        self.declarations.aggregates.push(AggregateDeclaration {
             ty,
             definition,
             structure,
-            arguments,
             namespace,
-            slots: Vec::new(),
+            fields: Vec::new(),
             attributes: Lazy::Pending,
             layout: Lazy::Pending,
             has_default: None,
@@ -209,7 +226,7 @@ impl<'a> Checker<'a> {
                 let ty = self.type_of(written)?;
                 let Type::Record(base) = self.types.exact(ty) else {
                     let message =
-                        format!("a record can only extend a record, not `{}`", self.show(ty));
+                        format!("a record can only extend a record, not `{}`", self.types.show(ty));
                     let help = "to hold one, declare an attribute of that type";
                     return self.fail(Code::InvalidType, written.span, message, help);
                 };
@@ -219,27 +236,28 @@ impl<'a> Checker<'a> {
         self.attributes(base)?;
         self.types.aggregates[id].base = Some(base);
         let attributes = self.types.aggregates[base].attributes.clone();
-        let slots = self.shapes.aggregates[base].slots.clone();
-        for ((attribute, slot), ordinal) in attributes.iter().zip(&slots).zip(0..) {
+        let fields = self.declarations.aggregates[base].fields.clone();
+        for ((attribute, field), ordinal) in attributes.iter().zip(&fields).zip(0..) {
             let aliases = attribute.aliases.iter().map(|alias| Symbol::intern(alias));
-            for name in aliases.chain([slot.declared.name.symbol]) {
-                self.shapes.ordinals.insert((id, name), ordinal);
+            for name in aliases.chain([field.declared.name.symbol]) {
+                self.declarations.ordinals.insert((id, name), ordinal);
             }
         }
         self.types.aggregates[id].attributes = attributes;
-        self.shapes.aggregates[id].slots = slots;
+        self.declarations.aggregates[id].fields = fields;
         Ok(())
     }
 
     fn add_attribute(&mut self, id: AggregateId, declared: &'a ast::Attribute) {
-        let in_record = matches!(self.types.kind(self.shapes.aggregates[id].ty), Type::Record(_));
+        let in_record =
+            matches!(self.types.kind(self.declarations.aggregates[id].ty), Type::Record(_));
         let ty = match in_record {
             true => {
                 self.type_of(&declared.ty).and_then(|ty| self.check_storable(ty, declared.ty.span))
             }
             false => self.stored_type(&declared.ty),
         };
-        let ordinal = self.shapes.aggregates[id].slots.len() as u32;
+        let ordinal = self.declarations.aggregates[id].fields.len() as u32;
         let named = self.name_attribute(id, declared.name, ordinal);
         self.types.aggregates[id].attributes.push(Attribute {
             name: declared.name.symbol.as_str().into(),
@@ -249,29 +267,33 @@ impl<'a> Checker<'a> {
             default: None,
             private: declared.private,
         });
-        self.shapes.aggregates[id].slots.push(Slot { declared, owner: id, default: Lazy::Pending });
+        self.declarations.aggregates[id].fields.push(AttributeDeclaration {
+            declared,
+            owner: id,
+            default: Lazy::Pending,
+        });
     }
 
     fn add_alias(&mut self, id: AggregateId, alias: &ast::Alias) {
         let help = "write `alias newName, attribute;` below the attribute";
         let Some(target) = alias.target.as_name() else {
-            self.failed = true;
+            self.reporter.failed = true;
             if !alias.target.is_error() {
                 let message = "in a record or tuple, an alias names an attribute";
-                self.complain(Code::UnknownAttribute, alias.target.span, message, help);
+                self.error(Code::UnknownAttribute, alias.target.span, message, help);
             }
             return;
         };
-        let Some(&ordinal) = self.shapes.ordinals.get(&(id, target.symbol)) else {
+        let Some(&ordinal) = self.declarations.ordinals.get(&(id, target.symbol)) else {
             let message = format!("there is no attribute `{}` above this alias", target.symbol);
-            self.complain(Code::UnknownAttribute, target.span, message, help);
+            self.error(Code::UnknownAttribute, target.span, message, help);
             return;
         };
-        let slot = &self.shapes.aggregates[id].slots[ordinal as usize];
-        if slot.owner == id && slot.declared.name.span.start > alias.name.span.start {
+        let field = &self.declarations.aggregates[id].fields[ordinal as usize];
+        if field.owner == id && field.declared.name.span.start > alias.name.span.start {
             let message = format!("this alias comes before the attribute `{}`", target.symbol);
             let diagnostic = Diagnostic::new(Code::UnknownAttribute, target.span, message)
-                .with_label(slot.declared.name.span, "it is declared here")
+                .with_label(field.declared.name.span, "it is declared here")
                 .with_help("move the alias below the attribute");
             self.report(diagnostic);
         }
@@ -282,13 +304,14 @@ impl<'a> Checker<'a> {
     }
 
     fn name_attribute(&mut self, id: AggregateId, name: ast::Name, ordinal: u32) -> Checked<()> {
-        match self.shapes.ordinals.get(&(id, name.symbol)) {
+        match self.declarations.ordinals.get(&(id, name.symbol)) {
             Some(&other) => {
-                let other = self.shapes.aggregates[id].slots[other as usize].declared.name.span;
+                let other =
+                    self.declarations.aggregates[id].fields[other as usize].declared.name.span;
                 Err(self.duplicate(name, other))
             }
             None => {
-                self.shapes.ordinals.insert((id, name.symbol), ordinal);
+                self.declarations.ordinals.insert((id, name.symbol), ordinal);
                 Ok(())
             }
         }

@@ -21,17 +21,34 @@ pub enum Constructor {
     Unnullable,
     ReadOnly,
     ModifyOnly,
-    Signed(bool),
+    Signed,
+    Unsigned,
     Direction(Direction),
     Array,
-    /// `TArrayCS` and `TArrayPA`, by whether the size is constant.
-    InlineArray(bool),
+    /// `TArrayCS` and `TArrayPA`.
+    InlineArray(Inline),
     Matrix,
-    /// `ConstantSize` and `Preallocated`, by whether the size is constant.
-    Inline(bool),
+    /// `ConstantSize` and `Preallocated`.
+    Inline(Inline),
     InRecord(Storage),
     /// The type of the step of a range.
     StepOf,
+}
+
+/// A storage method that keeps the items in the value itself.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Inline {
+    ConstantSize,
+    Preallocated,
+}
+
+impl Inline {
+    fn storage(self, count: u32) -> Storage {
+        match self {
+            Inline::ConstantSize => Storage::ConstantSize(count),
+            Inline::Preallocated => Storage::Preallocated(count),
+        }
+    }
 }
 
 impl Constructor {
@@ -59,25 +76,32 @@ impl<'a> Checker<'a> {
     }
 
     /// Refuses what only a reference can reach.
+    #[deny(clippy::wildcard_enum_match_arm)]
     pub fn check_storable(&mut self, ty: TypeId, span: Span) -> Checked<TypeId> {
         let (code, what) = match self.types.kind(ty) {
             Type::Record(_) => (Code::UnboxedRecord, "is a record, which stands alone on the heap"),
             Type::Any => (Code::InvalidType, "has no size"),
             Type::Command(_) => (Code::InvalidType, "is a command or function"),
-            _ => return Ok(ty),
+            scalars!()
+            | references!()
+            | qualifiers!()
+            | Type::Text(..)
+            | Type::Array(..)
+            | Type::Tuple(_)
+            | Type::Nullable(_) => return Ok(ty),
         };
-        let name = self.show(ty);
+        let name = self.types.show(ty);
         let help = format!("refer to it: `Ref {name}`, or `RefN {name}` if it can be null");
         self.fail(code, span, format!("`{name}` {what}, so only a reference can reach it"), help)
     }
 
     pub fn check_not_in_record_only(&mut self, ty: TypeId, span: Span) -> Checked<TypeId> {
-        if !matches!(self.storage(ty), Some(Storage::UnchangingSize | Storage::Appended)) {
+        if !matches!(self.types.storage(ty), Some(Storage::UnchangingSize | Storage::Appended)) {
             return Ok(ty);
         }
-        let plain = self.with_storage(ty, Storage::Plain);
+        let plain = self.types.with_storage(ty, Storage::Plain);
         let message = "this storage method is only for an attribute of a record";
-        self.fail(Code::InvalidType, span, message, format!("write `{}`", self.show(plain)))
+        self.fail(Code::InvalidType, span, message, format!("write `{}`", self.types.show(plain)))
     }
 
     pub fn construct(
@@ -103,7 +127,10 @@ impl<'a> Checker<'a> {
                 return Ok(self.types.intern(Type::Array(ty, Storage::Plain)));
             }
             for count in counts {
-                let storage = inline(constructor != Constructor::InlineArray(false), count);
+                let storage = match constructor {
+                    Constructor::InlineArray(method) => method.storage(count),
+                    _ => Storage::ConstantSize(count),
+                };
                 ty = self.types.intern(Type::Array(ty, storage));
                 self.oblige(ty, span);
             }
@@ -117,7 +144,7 @@ impl<'a> Checker<'a> {
             Constructor::Ref => Ok(self.types.intern(Type::Ref(inner))),
             Constructor::RefN => {
                 let reference = self.types.intern(Type::Ref(inner));
-                Ok(self.nullable(reference))
+                Ok(self.types.nullable(reference))
             }
             Constructor::Weak if matches!(self.types.kind(inner), Type::Record(_)) => {
                 Ok(self.types.intern(Type::Weak(inner)))
@@ -130,13 +157,13 @@ impl<'a> Checker<'a> {
             Constructor::Nullable => {
                 self.check_storable(inner, first.span)?;
                 self.check_not_in_record_only(inner, first.span)?;
-                let ty = self.nullable(inner);
+                let ty = self.types.nullable(inner);
                 self.oblige(ty, span);
                 Ok(ty)
             }
             Constructor::Unnullable => match self.types.kind(inner) {
                 Type::Weak(_) | Type::Ptr(_) => {
-                    let message = format!("a `{}` can always be null", self.show(inner));
+                    let message = format!("a `{}` can always be null", self.types.show(inner));
                     self.fail(
                         Code::InvalidType,
                         span,
@@ -144,14 +171,15 @@ impl<'a> Checker<'a> {
                         "remove `Unnullable`, or use a `Ref`",
                     )
                 }
-                _ => Ok(self.part_of(inner, self.unnullable(inner))),
+                _ => Ok(self.types.part_of(inner, self.types.unnullable(inner))),
             },
-            Constructor::ReadOnly => Ok(self.read_only(inner)),
-            Constructor::ModifyOnly => Ok(self.restricted(inner, false, true)),
-            Constructor::Signed(signed) => match self.types.integer(inner) {
+            Constructor::ReadOnly => Ok(self.types.read_only(inner)),
+            Constructor::ModifyOnly => Ok(self.types.restricted(inner, false, true)),
+            Constructor::Signed | Constructor::Unsigned => match self.types.integer(inner) {
                 Some(Integer { bits, .. }) => {
+                    let signed = constructor == Constructor::Signed;
                     let changed = self.types.intern(Type::Integer(Integer { signed, bits }));
-                    Ok(self.part_of(inner, changed))
+                    Ok(self.types.part_of(inner, changed))
                 }
                 None => {
                     self.unfit(inner, first, "an integer type", "write it as in `Signed[uint8]`")
@@ -162,14 +190,14 @@ impl<'a> Checker<'a> {
                 let message = format!("`{name}` can only be outermost, on a command's parameter");
                 self.fail(Code::InvalidType, apply.callee.span, message, format!("remove `{name}`"))
             }
-            Constructor::Inline(constant) => {
+            Constructor::Inline(method) => {
                 let count = self.count(&arguments[1].value)?;
-                let ty = self.stored_as(inner, first, inline(constant, count))?;
+                let ty = self.stored_as(inner, first, method.storage(count))?;
                 self.oblige(ty, span);
                 Ok(ty)
             }
             Constructor::InRecord(storage) => self.stored_as(inner, first, storage),
-            Constructor::StepOf => Ok(self.step_type(inner)),
+            Constructor::StepOf => Ok(self.types.step_type(inner)),
             Constructor::Array | Constructor::InlineArray(_) | Constructor::Matrix => Ok(inner),
         }
     }
@@ -178,7 +206,7 @@ impl<'a> Checker<'a> {
     pub fn encoded_text(&mut self, apply: &'a ast::Apply, span: Span) -> Checked<TypeId> {
         if let [argument] = self.positional(&apply.arguments)?
             && let Some(Found::Builtin(Builtin::Encoding(encoding))) =
-                self.find_path(self.frame.namespace, &argument.value)
+                self.find_path(self.body.namespace, &argument.value)
         {
             return Ok(self.types.intern(Type::Text(encoding, Storage::Plain)));
         }
@@ -187,21 +215,23 @@ impl<'a> Checker<'a> {
     }
 
     /// Checks what had to wait, and tells whether there was anything.
-    pub fn meet_obligations(&mut self) -> bool {
-        let obligations = std::mem::take(&mut self.shapes.obligations);
+    pub fn check_obligations(&mut self) -> bool {
+        let obligations = std::mem::take(&mut self.declarations.obligations);
         for &Obligation { ty, span, namespace } in &obligations {
             self.within(namespace, |this| {
                 this.check_size(ty, span);
                 let (inner, owner) = match this.types.kind(ty) {
-                    Type::Nullable(inner) if this.referent(inner).is_none() => (inner, "Nullable"),
+                    Type::Nullable(inner) if this.types.referent(inner).is_none() => {
+                        (inner, "Nullable")
+                    }
                     Type::Array(item, Storage::Preallocated(_)) => (item, "Preallocated"),
                     _ => return,
                 };
                 if !this.has_default(inner) {
-                    let shown = this.show(inner);
+                    let shown = this.types.show(inner);
                     let message =
                         format!("`{owner}` needs a type with a default, unlike `{shown}`");
-                    this.complain(Code::NoDefault, span, message, "make its references `RefN`");
+                    this.error(Code::NoDefault, span, message, "make its references `RefN`");
                 }
             });
         }
@@ -209,12 +239,12 @@ impl<'a> Checker<'a> {
     }
 
     fn oblige(&mut self, ty: TypeId, span: Span) {
-        self.shapes.obligations.push(Obligation { ty, span, namespace: self.frame.namespace });
+        self.declarations.obligations.push(Obligation { ty, span, namespace: self.body.namespace });
     }
 
     fn stored_as(&mut self, ty: TypeId, written: &ast::Expression, to: Storage) -> Checked<TypeId> {
-        match self.storage(ty) {
-            Some(Storage::Plain) => Ok(self.with_storage(ty, to)),
+        match self.types.storage(ty) {
+            Some(Storage::Plain) => Ok(self.types.with_storage(ty, to)),
             _ => {
                 let help = "a storage method goes once around a `TText` or a `TArray[item]`";
                 self.unfit(ty, written, "a plain text or array", help)
@@ -241,11 +271,7 @@ impl<'a> Checker<'a> {
         wanted: &str,
         help: &str,
     ) -> Checked<T> {
-        let message = format!("expected {wanted}, found `{}`", self.show(ty));
+        let message = format!("expected {wanted}, found `{}`", self.types.show(ty));
         self.fail(Code::InvalidType, at.span, message, help)
     }
-}
-
-fn inline(constant_size: bool, count: u32) -> Storage {
-    if constant_size { Storage::ConstantSize(count) } else { Storage::Preallocated(count) }
 }

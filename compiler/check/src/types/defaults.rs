@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use klc_diagnostics::Span;
 
-use super::Slot;
+use super::AttributeDeclaration;
 use crate::checker::{Checked, Checker, Lazy, every};
 use klc_typed::*;
 
@@ -14,20 +14,27 @@ impl Checker<'_> {
             Type::Ref(_) => false,
             Type::Array(item, Storage::ConstantSize(count)) => count == 0 || self.has_default(item),
             Type::Tuple(id) => {
-                if let Some(known) = self.shapes.aggregates[id].has_default {
+                if let Some(known) = self.declarations.aggregates[id].has_default {
                     return known;
                 }
                 // Also ends the walk through a tuple that contains itself.
-                self.shapes.aggregates[id].has_default = Some(true);
+                self.declarations.aggregates[id].has_default = Some(true);
                 let _ = self.lay_out(id);
-                let all = (0..self.shapes.aggregates[id].slots.len()).all(|at| {
-                    self.shapes.aggregates[id].slots[at].declared.default.is_some()
+                let all = (0..self.declarations.aggregates[id].fields.len()).all(|at| {
+                    self.declarations.aggregates[id].fields[at].declared.default.is_some()
                         || self.has_default(self.types.aggregates[id].attributes[at].ty)
                 });
-                self.shapes.aggregates[id].has_default = Some(all);
+                self.declarations.aggregates[id].has_default = Some(all);
                 all
             }
-            _ => true,
+            scalars!()
+            | unsized_types!()
+            | qualifiers!()
+            | Type::Text(..)
+            | Type::Array(..)
+            | Type::Nullable(_)
+            | Type::Weak(_)
+            | Type::Ptr(_) => true,
         }
     }
 
@@ -38,23 +45,25 @@ impl Checker<'_> {
         ordinal: u32,
     ) -> Checked<Option<Constant>> {
         let at = ordinal as usize;
-        let Slot { declared, owner, .. } = self.shapes.aggregates[id].slots[at];
+        let AttributeDeclaration { declared, owner, .. } =
+            self.declarations.aggregates[id].fields[at];
         let ty = self.attribute_type(id, ordinal)?;
-        let state = &mut self.shapes.aggregates[owner].slots[at].default;
+        let state = &mut self.declarations.aggregates[owner].fields[at].default;
         match state {
             Lazy::Done(default) => return default.clone(),
             Lazy::Running => return self.circular(declared.name),
             Lazy::Pending => *state = Lazy::Running,
         }
-        let default =
-            self.within(self.shapes.aggregates[owner].namespace, |this| match &declared.default {
+        let default = self.within(self.declarations.aggregates[owner].namespace, |this| {
+            match &declared.default {
                 Some(value) => this.constant_of(value, ty).map(Some),
                 None if this.has_default(ty) => {
                     this.check_default(ty).map(|()| Some(Constant::Default))
                 }
                 None => Ok(None),
-            });
-        self.shapes.aggregates[owner].slots[at].default = Lazy::Done(default.clone());
+            }
+        });
+        self.declarations.aggregates[owner].fields[at].default = Lazy::Done(default.clone());
         default
     }
 
@@ -62,35 +71,51 @@ impl Checker<'_> {
     pub fn check_default(&mut self, ty: TypeId) -> Checked<()> {
         match self.types.kind(ty) {
             Type::Array(item, Storage::ConstantSize(1..)) => self.check_default(item),
-            Type::Tuple(id) if !self.shapes.aggregates[id].defaults_checked => {
+            Type::Tuple(id) if !self.declarations.aggregates[id].defaults_checked => {
                 self.lay_out(id)?;
-                let count = self.shapes.aggregates[id].slots.len() as u32;
+                let count = self.declarations.aggregates[id].fields.len() as u32;
                 every((0..count).map(|ordinal| self.attribute_default(id, ordinal)))?;
-                self.shapes.aggregates[id].defaults_checked = true;
+                self.declarations.aggregates[id].defaults_checked = true;
                 Ok(())
             }
-            _ => Ok(()),
+            scalars!()
+            | references!()
+            | unsized_types!()
+            | qualifiers!()
+            | Type::Text(..)
+            | Type::Array(..)
+            | Type::Tuple(_)
+            | Type::Nullable(_) => Ok(()),
         }
     }
 
     /// A constant that folding can look into: `Default` is left only for null, and for a text of
     /// constant size.
     pub fn explicit_constant(&mut self, constant: Constant, ty: TypeId, span: Span) -> Expression {
-        let ty = self.value_type(ty);
-        let constant = match (constant, self.types.kind(ty)) {
-            (Constant::Default, Type::Bool) => Constant::Bool(false),
-            (Constant::Default, Type::Float(_)) => Constant::Float(0.0),
-            (Constant::Default, Type::Text(_, Storage::ConstantSize(_))) => Constant::Default,
-            (Constant::Default, Type::Text(..)) => Constant::Text(Arc::new([])),
-            (Constant::Default, Type::Array(..)) => Constant::Array(Arc::new([])),
-            (Constant::Default, Type::Tuple(id)) if self.lay_out(id).is_ok() => {
-                let count = self.shapes.aggregates[id].slots.len() as u32;
+        let ty = self.types.value_type(ty);
+        if constant != Constant::Default {
+            return Expression::constant(constant, ty, span);
+        }
+        let constant = match self.types.kind(ty) {
+            Type::Bool => Constant::Bool(false),
+            Type::Integer(_) | Type::Char | Type::Time | Type::Enum(_) => Constant::Integer(0),
+            Type::Float(_) => Constant::Float(0.0),
+            Type::Text(_, Storage::ConstantSize(_)) => Constant::Default,
+            Type::Text(..) => Constant::Text(Arc::new([])),
+            Type::Array(..) => Constant::Array(Arc::new([])),
+            Type::Tuple(id) if self.lay_out(id).is_ok() => {
+                let count = self.declarations.aggregates[id].fields.len() as u32;
                 let parts =
                     (0..count).map(|ordinal| self.attribute_default(id, ordinal).ok().flatten());
                 Constant::Tuple(parts.map(|part| part.unwrap_or(Constant::Default)).collect())
             }
-            (Constant::Default, _) if self.types.integer(ty).is_some() => Constant::Integer(0),
-            (constant, _) => constant,
+            Type::Error
+            | Type::Nothing
+            | Type::Tuple(_)
+            | Type::Nullable(_)
+            | references!()
+            | unsized_types!()
+            | qualifiers!() => Constant::Default,
         };
         Expression::constant(constant, ty, span)
     }

@@ -3,7 +3,7 @@
 use klc_diagnostics::{Code, Span};
 use klc_syntax::{Symbol, ast};
 
-use super::EnumShape;
+use super::EnumDeclaration;
 use crate::checker::{Checked, Checker, Lazy};
 use crate::expressions::Operand;
 use klc_typed::*;
@@ -15,15 +15,17 @@ impl<'a> Checker<'a> {
             Some(written) => {
                 let ty = self.type_of(written)?;
                 let Some(integer) = self.types.integer(ty) else {
-                    let message =
-                        format!("an enum is stored as an integer, not as `{}`", self.show(ty));
+                    let message = format!(
+                        "an enum is stored as an integer, not as `{}`",
+                        self.types.show(ty)
+                    );
                     let help = "give a type such as `uint8`, or none for `uint`";
                     return self.fail(Code::InvalidType, written.span, message, help);
                 };
                 integer
             }
         };
-        let namespace = self.frame.namespace;
+        let namespace = self.body.namespace;
         let id = self.types.enums.push(Enum {
             name: declared.name.symbol.to_string(),
             module: self.names.namespaces[namespace].module.map(|module| module.to_string()),
@@ -31,14 +33,15 @@ impl<'a> Checker<'a> {
             values: Vec::new(),
         });
         for (at, value) in declared.values.iter().enumerate() {
-            let first = *self.shapes.enum_ordinals.entry((id, value.name.symbol)).or_insert(at);
+            let first =
+                *self.declarations.enum_ordinals.entry((id, value.name.symbol)).or_insert(at);
             if first != at {
                 self.duplicate(value.name, declared.values[first].name.span);
             }
         }
         let (ty, values) =
             (self.types.intern(Type::Enum(id)), vec![Lazy::Pending; declared.values.len()]);
-        self.shapes.enums.push(EnumShape { ty, declared, namespace, values });
+        self.declarations.enums.push(EnumDeclaration { ty, declared, namespace, values });
         Ok(ty)
     }
 
@@ -48,13 +51,13 @@ impl<'a> Checker<'a> {
         symbol: Symbol,
         span: Span,
     ) -> Option<Checked<Operand<'a>>> {
-        let ordinal = *self.shapes.enum_ordinals.get(&(id, symbol))?;
-        let ty = self.shapes.enums[id].ty;
+        let ordinal = *self.declarations.enum_ordinals.get(&(id, symbol))?;
+        let ty = self.declarations.enums[id].ty;
         Some(self.enum_value(id, ordinal).map(|value| Expression::integer(value, ty, span).into()))
     }
 
     pub fn enum_value_names(&self, id: EnumId) -> Vec<&'static str> {
-        self.shapes.enums[id]
+        self.declarations.enums[id]
             .declared
             .values
             .iter()
@@ -65,8 +68,8 @@ impl<'a> Checker<'a> {
     /// Works out the values of the enums that lack them, and tells whether any did.
     pub fn finish_enums(&mut self) -> bool {
         let mut any = false;
-        for id in self.shapes.enums.keys() {
-            let declared = &self.shapes.enums[id].declared.values;
+        for id in self.declarations.enums.keys() {
+            let declared = &self.declarations.enums[id].declared.values;
             for (at, value) in declared.iter().enumerate().skip(self.types.enums[id].values.len()) {
                 let number = self.enum_value(id, at).unwrap_or(0);
                 self.types.enums[id].values.push((value.name.symbol.as_str().into(), number));
@@ -77,7 +80,8 @@ impl<'a> Checker<'a> {
     }
 
     fn enum_value(&mut self, id: EnumId, at: usize) -> Checked<i128> {
-        let EnumShape { ty, declared, namespace, ref mut values } = self.shapes.enums[id];
+        let EnumDeclaration { ty, declared, namespace, ref mut values } =
+            self.declarations.enums[id];
         let value = &declared.values[at];
         match values[at] {
             Lazy::Done(number) => return number,
@@ -103,7 +107,7 @@ impl<'a> Checker<'a> {
             };
             this.fit_integer(number, ty, span).map(|_| number)
         });
-        self.shapes.enums[id].values[at] = Lazy::Done(number);
+        self.declarations.enums[id].values[at] = Lazy::Done(number);
         number
     }
 }

@@ -6,7 +6,7 @@ use klc_diagnostics::{Code, Span};
 use klc_runtime::abi::{HEADER_SIZE, PREALLOCATED_ITEMS};
 use klc_syntax::ast;
 
-use super::Shape;
+use super::AggregateDeclaration;
 use crate::checker::{Checked, Checker, Lazy, Reported};
 use klc_typed::*;
 
@@ -27,7 +27,7 @@ impl Checker<'_> {
         match self.layout(ty) {
             Ok(layout) => Ok(layout.size),
             Err(Endless) => {
-                let message = format!("the size of `{}` depends on itself", self.show(ty));
+                let message = format!("the size of `{}` depends on itself", self.types.show(ty));
                 self.fail(Code::CircularDefinition, span, message, "give the count as a number")
             }
         }
@@ -35,12 +35,13 @@ impl Checker<'_> {
 
     /// Makes sure that an aggregate's attributes are known, allowed, and in their places.
     pub fn lay_out(&mut self, id: AggregateId) -> Checked<()> {
-        if let Shape { layout: Lazy::Done(_), attributes: Lazy::Done(result), .. } =
-            self.shapes.aggregates[id]
+        if let AggregateDeclaration {
+            layout: Lazy::Done(_), attributes: Lazy::Done(result), ..
+        } = self.declarations.aggregates[id]
         {
             return result;
         }
-        let _ = self.layout(self.shapes.aggregates[id].ty);
+        let _ = self.layout(self.declarations.aggregates[id].ty);
         self.attributes(id)
     }
 
@@ -61,7 +62,7 @@ impl Checker<'_> {
 
     pub fn too_large(&mut self, span: Span) -> Reported {
         let help = "keep so much data in a plain `TArray`, whose items have their own block";
-        self.complain(Code::TypeTooLarge, span, "this type is past the limit of 1 GiB", help)
+        self.error(Code::TypeTooLarge, span, "this type is past the limit of 1 GiB", help)
     }
 
     fn layout(&mut self, ty: TypeId) -> Result<Layout, Endless> {
@@ -81,12 +82,12 @@ impl Checker<'_> {
             Type::Bool => scalar(1),
             Type::Float(Float::Single) => scalar(4),
             Type::Float(Float::Double) | Type::Weak(_) | Type::Ptr(_) => scalar(WORD),
-            Type::Ref(_) if self.is_any_reference(ty) => scalar(3 * WORD),
-            Type::Ref(_) if self.local_target(ty).is_some() => scalar(2 * WORD),
+            Type::Ref(_) if self.types.is_any_reference(ty) => scalar(3 * WORD),
+            Type::Ref(_) if self.types.local_target(ty).is_some() => scalar(2 * WORD),
             Type::Ref(_) => scalar(WORD),
             Type::Nullable(inner) => {
                 let Layout { size, align } = self.layout(inner)?;
-                let flag = if self.referent(inner).is_some() { 0 } else { align };
+                let flag = if self.types.referent(inner).is_some() { 0 } else { align };
                 (u64::from(size + flag), align)
             }
             Type::Text(_, storage) => self.measure_stored(TypeId::U8, storage)?,
@@ -95,7 +96,8 @@ impl Checker<'_> {
                 let Layout { size, align } = self.aggregate_layout(id)?;
                 (u64::from(size), align)
             }
-            _ => {
+            Type::Error | Type::Nothing | Type::Any | Type::Command(_) | qualifiers!() => (0, 1),
+            Type::Integer(_) | Type::Char | Type::Time | Type::Enum(_) => {
                 self.types.integer(ty).map_or((0, 1), |integer| scalar(u32::from(integer.bits / 8)))
             }
         })
@@ -109,13 +111,18 @@ impl Checker<'_> {
         let items = u64::from(item.size) * u64::from(count);
         Ok(match storage {
             Storage::ConstantSize(_) => (items, item.align),
-            _ => (u64::from(PREALLOCATED_ITEMS) + items.next_multiple_of(u64::from(WORD)), WORD),
+            Storage::Preallocated(_)
+            | Storage::Plain
+            | Storage::UnchangingSize
+            | Storage::Appended => {
+                (u64::from(PREALLOCATED_ITEMS) + items.next_multiple_of(u64::from(WORD)), WORD)
+            }
         })
     }
 
     fn aggregate_layout(&mut self, id: AggregateId) -> Result<Layout, Endless> {
-        let Shape { ty, structure, namespace, ref layout, ref attributes, .. } =
-            self.shapes.aggregates[id];
+        let AggregateDeclaration { ty, structure, namespace, ref layout, ref attributes, .. } =
+            self.declarations.aggregates[id];
         let Some(structure) = structure else { return Ok(Layout { size: WORD, align: WORD }) };
         match (layout, attributes) {
             (Lazy::Done(_), _) => return Ok(self.types.layouts[ty]),
@@ -123,10 +130,10 @@ impl Checker<'_> {
             _ => {}
         }
         let _ = self.attributes(id);
-        self.shapes.aggregates[id].layout = Lazy::Running;
+        self.declarations.aggregates[id].layout = Lazy::Running;
         self.types.layouts[ty] =
             self.within(namespace, |this| this.place_attributes(id, structure));
-        self.shapes.aggregates[id].layout = Lazy::Done(Ok(()));
+        self.declarations.aggregates[id].layout = Lazy::Done(Ok(()));
         Ok(self.types.layouts[ty])
     }
 
@@ -167,7 +174,7 @@ impl Checker<'_> {
     /// An attribute that cannot be in its owner is reported, and loses its type.
     fn attribute_layout(&mut self, id: AggregateId, at: usize, is_record: bool) -> Layout {
         let ty = self.types.aggregates[id].attributes[at].ty;
-        let declared = self.shapes.aggregates[id].slots[at].declared;
+        let declared = self.declarations.aggregates[id].fields[at].declared;
         let layout = match self.layout(ty) {
             Ok(layout) if is_record => {
                 self.check_record_attribute(id, declared, ty).map(|()| layout)

@@ -2,11 +2,13 @@
 
 mod aggregates;
 mod constructors;
+#[deny(clippy::wildcard_enum_match_arm)]
 mod defaults;
 mod enums;
+#[deny(clippy::wildcard_enum_match_arm)]
 mod layout;
-mod queries;
-mod show;
+#[deny(clippy::wildcard_enum_match_arm)]
+mod properties;
 
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use klc_diagnostics::Span;
@@ -17,17 +19,17 @@ use crate::checker::{Checked, Lazy};
 use crate::names::{DefinitionId, NamespaceId};
 use klc_typed::{AggregateId, Constant, EnumId, TypeId};
 
-pub use constructors::Constructor;
+pub use constructors::{Constructor, Inline};
 
 /// What the checker keeps about types, beside what it hands on.
 #[derive(Default)]
-pub struct Shapes<'a> {
-    pub aggregates: PrimaryMap<AggregateId, Shape<'a>>,
+pub struct Declarations<'a> {
+    pub aggregates: PrimaryMap<AggregateId, AggregateDeclaration<'a>>,
     /// Aggregates that are yet to be checked in full. The newest is taken first, so that a
     /// generic that grows without end soon meets the limit.
     pub pending: Vec<AggregateId>,
     pub stack_only: SecondaryMap<AggregateId, Option<bool>>,
-    enums: PrimaryMap<EnumId, EnumShape<'a>>,
+    enums: PrimaryMap<EnumId, EnumDeclaration<'a>>,
     uses: FxHashMap<(DefinitionId, Vec<TypeId>), Checked<TypeId>>,
     ordinals: FxHashMap<(AggregateId, Symbol), u32>,
     enum_ordinals: FxHashMap<(EnumId, Symbol), usize>,
@@ -37,15 +39,15 @@ pub struct Shapes<'a> {
     ordered: FxHashSet<AggregateId>,
 }
 
-pub struct Shape<'a> {
+pub struct AggregateDeclaration<'a> {
     pub ty: TypeId,
     /// None for `TAnyRecord`.
     pub definition: Option<DefinitionId>,
     pub structure: Option<&'a ast::Structure>,
-    pub arguments: Vec<TypeId>,
+
     pub namespace: NamespaceId,
     /// One for each attribute, a base's included.
-    pub slots: Vec<Slot<'a>>,
+    pub fields: Vec<AttributeDeclaration<'a>>,
     attributes: Lazy<()>,
     layout: Lazy<()>,
     has_default: Option<bool>,
@@ -53,14 +55,14 @@ pub struct Shape<'a> {
 }
 
 #[derive(Clone)]
-pub struct Slot<'a> {
+pub struct AttributeDeclaration<'a> {
     pub declared: &'a ast::Attribute,
     /// The record or tuple that declares it.
     pub owner: AggregateId,
     default: Lazy<Option<Constant>>,
 }
 
-struct EnumShape<'a> {
+struct EnumDeclaration<'a> {
     ty: TypeId,
     declared: &'a ast::Enum,
     namespace: NamespaceId,

@@ -1,11 +1,10 @@
-//! Warnings. Those that an error elsewhere could cause wait in `doubts` until there is none.
+//! Warnings. Those that an error elsewhere could cause are deferred until there is none.
 
 use klc_diagnostics::{Code, Diagnostic, Span};
 use klc_syntax::ast::{self, Operator};
 use rustc_hash::FxHashSet;
 
-use crate::checker::Checker;
-use crate::frame::Role;
+use crate::checker::{Checker, Role};
 use klc_typed::*;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -33,22 +32,26 @@ impl Checker<'_> {
     }
 
     pub fn note_unused_variables(&mut self) {
-        if self.in_library() || self.frame.has_pruned {
+        if self.in_library() || self.body.has_pruned {
             return;
         }
         for variable in self
-            .frame
+            .body
             .variables
             .iter()
             .filter(|it| !it.used && matches!(it.role, Role::Variable | Role::Let))
         {
-            self.doubts.extend(unused(Code::UnusedVariable, variable.name, "the variable"));
+            if let Some(warning) = unused(Code::UnusedVariable, variable.name, "the variable") {
+                self.reporter.defer(warning);
+            }
         }
     }
 
     /// Gives the warnings that hold only for a program with no error.
     pub fn finish_warnings(&mut self) {
-        let is_idle = |id| self.is_private(id) && !self.home(id).in_library && !self.is_root(id);
+        let is_idle = |id| {
+            self.names.is_private(id) && !self.names.home(id).in_library && !self.names.is_root(id)
+        };
         let idle: Vec<_> = self
             .names
             .definitions
@@ -59,15 +62,14 @@ impl Checker<'_> {
         if !idle.is_empty() {
             let mentioned = self.words_of_unchecked_code();
             let idle = idle.into_iter().filter(|name| !mentioned.contains(name.symbol.as_str()));
-            self.doubts.extend(
-                idle.filter_map(|name| unused(Code::UnusedDefinition, name, "the private")),
-            );
+            idle.filter_map(|name| unused(Code::UnusedDefinition, name, "the private"))
+                .for_each(|warning| self.reporter.defer(warning));
         }
         let mut visits = cranelift_entity::SecondaryMap::new();
         for id in self.types.aggregates.keys() {
             self.find_uncreatable(id, &mut visits);
         }
-        std::mem::take(&mut self.doubts).into_iter().for_each(|doubt| self.warn(doubt));
+        self.reporter.give_deferred();
     }
 
     fn misleading(
@@ -85,7 +87,7 @@ impl Checker<'_> {
         let help = format!(
             "write `(a {first} b) {second} c` if that is meant, or else `a {first} (b {second} c)`"
         );
-        let mut errors = self.diagnostics[diagnostics_before..]
+        let mut errors = self.reporter.diagnostics[diagnostics_before..]
             .iter_mut()
             .filter(|it| it.is_error() && it.code != Code::UnknownName);
         if let Some(error) = errors.next_back() {
@@ -98,17 +100,11 @@ impl Checker<'_> {
         self.warn(warning.with_edit(before.before(), "(").with_edit(before.after(), ")"));
     }
 
-    /// Whether something outside the program can start it.
-    fn is_root(&self, id: crate::names::DefinitionId) -> bool {
-        let Some(ast::Item::Routine(routine)) = self.item(id) else { return false };
-        routine.options.test.is_some() || routine.options.export.is_some()
-    }
-
     /// The words in generics, where a use may have gone unchecked.
     fn words_of_unchecked_code(&self) -> FxHashSet<String> {
         let generics =
-            self.names.definitions.keys().filter(|&id| !self.home(id).in_library).filter_map(
-                |id| match self.item(id)? {
+            self.names.definitions.keys().filter(|&id| !self.names.home(id).in_library).filter_map(
+                |id| match self.names.item(id)? {
                     ast::Item::Routine(it) if !it.type_parameters.is_empty() => {
                         Some(it.name.span.after().to(it.end))
                     }
@@ -126,6 +122,7 @@ impl Checker<'_> {
     }
 
     /// Follows the records that creating this one needs; one that needs itself never exists.
+    #[deny(clippy::wildcard_enum_match_arm)]
     fn find_uncreatable(
         &mut self,
         id: AggregateId,
@@ -140,20 +137,27 @@ impl Checker<'_> {
             while let Type::Array(item, Storage::ConstantSize(1..)) = self.types.kind(ty) {
                 ty = item;
             }
-            let needed = match (self.types.kind(ty), self.record_target(ty)) {
-                (Type::Tuple(needed), _) | (Type::Ref(_), Some((_, needed))) => needed,
-                _ => continue,
+            let needed = match self.types.kind(ty) {
+                Type::Tuple(needed) => needed,
+                Type::Ref(_) if let Some((_, needed)) = self.types.record_target(ty) => needed,
+                scalars!()
+                | references!()
+                | unsized_types!()
+                | qualifiers!()
+                | Type::Text(..)
+                | Type::Array(..)
+                | Type::Nullable(_) => continue,
             };
             if visits[needed] == Visit::Open {
                 let (name, declared) = (
                     &self.types.aggregates[needed].name,
-                    self.shapes.aggregates[id].slots[at].declared,
+                    self.declarations.aggregates[id].fields[at].declared,
                 );
                 let message = format!(
                     "a `{name}` can never be created, because it needs one to exist already"
                 );
                 let help = "make a reference in the circle a `RefN`, so that it can start as null";
-                self.doubts.push(
+                self.reporter.defer(
                     Diagnostic::new(Code::UncreatableRecord, declared.ty.span, message)
                         .with_help(help),
                 );

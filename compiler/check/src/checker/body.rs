@@ -6,12 +6,12 @@ use klc_syntax::{Symbol, ast};
 use rustc_hash::FxHashMap;
 
 use crate::checker::{Checked, Checker, Reported};
-use crate::expressions::Operand;
+use crate::expressions::{Bindings, Operand};
 use crate::names::NamespaceId;
 use crate::statements::Jumps;
 use klc_typed::*;
 
-pub struct Frame<'a> {
+pub struct BodyContext<'a> {
     pub namespace: NamespaceId,
     pub routine: Option<&'a ast::Routine>,
     pub result: Option<TypeId>,
@@ -56,7 +56,7 @@ pub enum Part {
 pub struct Variable {
     pub name: ast::Name,
     pub role: Role,
-    pub holds: Holds,
+    pub holds: VariableValue,
     pub used: bool,
 }
 
@@ -69,7 +69,7 @@ pub enum Role {
     ErrorResponse,
 }
 
-pub enum Holds {
+pub enum VariableValue {
     Local(LocalId),
     /// A `ReadOnly` variable with a constant value.
     Constant(Box<Expression>),
@@ -77,9 +77,9 @@ pub enum Holds {
     Unknown,
 }
 
-impl Frame<'_> {
+impl BodyContext<'_> {
     pub fn new(namespace: NamespaceId) -> Self {
-        Frame {
+        BodyContext {
             namespace,
             routine: None,
             result: None,
@@ -141,27 +141,31 @@ impl<'a> Checker<'a> {
         let scoped = matches!(role, Role::Let | Role::ForEach);
         let local = ty.map(|ty| {
             let (name, span) = (name.symbol.as_str().into(), name.span);
-            self.frame.locals.push(Local { name, ty, span, scoped })
+            self.body.locals.push(Local { name, ty, span, scoped })
         });
-        self.declare_variable(name, role, local.map_or(Holds::Unknown, Holds::Local));
+        self.declare_variable(
+            name,
+            role,
+            local.map_or(VariableValue::Unknown, VariableValue::Local),
+        );
         local
     }
 
-    pub fn declare_variable(&mut self, name: ast::Name, role: Role, holds: Holds) {
+    pub fn declare_variable(&mut self, name: ast::Name, role: Role, holds: VariableValue) {
         // The names of parameters are checked with the signature.
         if !matches!(role, Role::Parameter(_)) {
             self.check_variable_name(name);
         }
-        let own = self.frame.routine.and_then(|_| self.local_definition(name.symbol));
-        let earlier = self.frame.find(name.symbol).map(|at| self.frame.variables[at].name).or(own);
+        let own = self.body.routine.and_then(|_| self.local_definition(name.symbol));
+        let earlier = self.body.find(name.symbol).map(|at| self.body.variables[at].name).or(own);
         if let Some(earlier) = earlier {
             self.duplicate(name, earlier.span);
             return;
         }
-        self.frame.visible.insert(name.symbol, self.frame.variables.len());
-        self.frame.variables.push(Variable { name, role, holds, used: false });
+        self.body.visible.insert(name.symbol, self.body.variables.len());
+        self.body.variables.push(Variable { name, role, holds, used: false });
         if matches!(role, Role::Let | Role::ForEach) {
-            self.frame.scoped.push(name.symbol);
+            self.body.scoped.push(name.symbol);
         }
     }
 
@@ -170,12 +174,7 @@ impl<'a> Checker<'a> {
             let text = name.symbol.as_str();
             let lower = text[..1].to_ascii_lowercase() + &text[1..];
             let message = format!("`{text}` is a variable, so it cannot start with a capital");
-            self.complain(
-                Code::CapitalisedVariable,
-                name.span,
-                message,
-                format!("call it `{lower}`"),
-            );
+            self.error(Code::CapitalisedVariable, name.span, message, format!("call it `{lower}`"));
         }
     }
 
@@ -189,36 +188,64 @@ impl<'a> Checker<'a> {
     }
 
     /// Checks a section: the names that `Let` and `ForEach` declare in it end with it.
-    pub fn section<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
-        let (names, barriers) = (self.frame.scoped.len(), self.frame.jumps.open_barriers());
+    pub fn scoped<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let (names, barriers) = (self.body.scoped.len(), self.body.jumps.open_barriers());
         let result = work(self);
-        for symbol in self.frame.scoped.drain(names..) {
-            self.frame.visible.remove(&symbol);
+        for symbol in self.body.scoped.drain(names..) {
+            self.body.visible.remove(&symbol);
         }
-        self.frame.jumps.close_barriers(barriers);
+        self.body.jumps.close_barriers(barriers);
         result
     }
 
     pub fn use_variable(&mut self, ordinal: usize, span: Span) -> Checked<Operand<'a>> {
-        let frame = &mut self.frame;
-        let variable = &mut frame.variables[ordinal];
+        let body = &mut self.body;
+        let variable = &mut body.variables[ordinal];
         variable.used = true;
         let local = match &variable.holds {
-            Holds::Local(local) => *local,
-            Holds::Constant(value) => return Ok(Expression { span, ..(**value).clone() }.into()),
-            Holds::Unknown => return Err(Reported),
+            VariableValue::Local(local) => *local,
+            VariableValue::Constant(value) => {
+                return Ok(Expression { span, ..(**value).clone() }.into());
+            }
+            VariableValue::Unknown => return Err(Reported),
         };
         let is_output = variable.role == Role::Parameter(Direction::Out);
         let is_late = matches!(variable.role, Role::Let | Role::ForEach | Role::ErrorResponse);
-        if frame.in_initialiser && (is_output || is_late) {
+        if body.in_initialiser && (is_output || is_late) {
             let message =
                 format!("`{}` has no value when the command starts", variable.name.symbol);
             let help = "a `Variable` gets its initial value once, at the start; use `Let` instead";
             return self.fail(Code::NotConstant, span, message, help);
         }
-        if is_output && frame.unset_outputs.contains(&local) {
-            frame.output_mentions += 1;
+        if is_output && body.unset_outputs.contains(&local) {
+            body.output_mentions += 1;
         }
-        Ok(frame.local_place(local, span).into())
+        Ok(body.local_place(local, span).into())
+    }
+}
+
+impl BodyContext<'_> {
+    /// Something that reads `value` again without evaluating it again.
+    pub fn share(&mut self, value: Expression, bindings: &mut Bindings) -> Expression {
+        if matches!(value.kind, ExpressionKind::Constant(_) | ExpressionKind::Bound(_)) {
+            return value;
+        }
+        let (binding, bound) = self.bound(value.ty, value.span);
+        bindings.push(binding, value);
+        bound
+    }
+
+    /// A new binding, and the expression that reads it.
+    pub fn bound(&mut self, ty: TypeId, span: Span) -> (BindingId, Expression) {
+        let binding = self.new_binding();
+        (binding, Expression::new(ExpressionKind::Bound(binding), ty, span))
+    }
+
+    /// A hidden local that holds `value` to the end of `block`.
+    pub fn spill(&mut self, value: Expression, block: &mut Block) -> Place {
+        let span = value.span;
+        let local = self.hidden_local(value.ty, span);
+        block.push(StatementKind::Let(local, Box::new(value)).at(span));
+        self.local_place(local, span)
     }
 }

@@ -2,13 +2,12 @@
 
 use std::fmt::Write;
 
-use crate::checker::Checker;
-use klc_typed::*;
+use super::*;
 
 /// A generic can double a name at each level, so what goes past this many bytes is left out.
 const MAX_NAME: usize = 1000;
 
-impl Checker<'_> {
+impl Types {
     pub fn show(&self, ty: TypeId) -> String {
         let mut text = String::new();
         self.write_type(&mut text, ty);
@@ -39,12 +38,12 @@ impl Checker<'_> {
             text.push_str(prefix);
             self.write_type(text, inner);
         };
-        match self.types.exact(ty) {
+        match self.exact(ty) {
             Type::Ref(inner) => prefixed("Ref ", inner),
-            Type::Nullable(inner) => match self.types.exact(inner) {
-                Type::Ref(target) => prefixed("RefN ", target),
-                _ => prefixed("Nullable ", inner),
-            },
+            Type::Nullable(inner) if let Type::Ref(target) = self.exact(inner) => {
+                prefixed("RefN ", target)
+            }
+            Type::Nullable(inner) => prefixed("Nullable ", inner),
             Type::Weak(inner) => prefixed("WeakRef ", inner),
             Type::Ptr(inner) => prefixed("Ptr ", inner),
             Type::ReadOnly(inner) => prefixed("ReadOnly ", inner),
@@ -58,9 +57,9 @@ impl Checker<'_> {
             Type::Float(Float::Single) => text.push_str("float32"),
             Type::Float(Float::Double) => text.push_str("float64"),
             Type::Integer(integer) => text.push_str(&integer.to_string()),
-            Type::Enum(id) => text.push_str(&self.types.enums[id].name),
-            Type::Tuple(id) | Type::Record(id) => text.push_str(&self.types.aggregates[id].name),
-            Type::Command(id) => text.push_str(&self.function_name(self.routines.prototypes[id])),
+            Type::Enum(id) => text.push_str(&self.enums[id].name),
+            Type::Tuple(id) | Type::Record(id) => text.push_str(&self.aggregates[id].name),
+            Type::Command(id) => text.push_str(&self.signature_names[id].name),
             Type::Text(encoding, storage) => write_stored(text, storage, |text| {
                 text.push_str(match encoding {
                     Encoding::Utf8 => "TText",

@@ -21,23 +21,23 @@ impl Checker<'_> {
         if self.options.forbid_unsafe {
             let help =
                 "remove it, with every pointer and `External`; or check without `--forbid-unsafe`";
-            self.complain(Code::UnsafeForbidden, span, "unsafe code is forbidden", help);
+            self.error(Code::UnsafeForbidden, span, "unsafe code is forbidden", help);
         }
     }
 
     /// The C symbol of a command that is exported.
     pub fn export_symbol(&mut self, id: FunctionId) -> Option<String> {
-        let instance = &self.routines.instances[id];
+        let instance = &self.functions.instances[id];
         let link =
             instance.routine.options.export.as_ref().filter(|_| instance.arguments.is_empty())?;
-        let symbol = link
-            .symbol
-            .as_deref()
-            .map_or_else(|| self.qualified(instance.definition).replace('.', "_"), str::to_owned);
+        let symbol = link.symbol.as_deref().map_or_else(
+            || self.names.qualified(instance.definition).replace('.', "_"),
+            str::to_owned,
+        );
         if !is_c_identifier(&symbol) || symbol.starts_with("kl_") || symbol == "main" {
             let help =
                 "use letters, digits and `_`; not a word of C, `main`, or a name that starts `kl_`";
-            self.complain(
+            self.error(
                 Code::InvalidSymbol,
                 link.span,
                 format!("{symbol:?} cannot be the symbol of an export"),
@@ -55,16 +55,16 @@ impl Checker<'_> {
         }
         for (direction, ty, span) in self.crossing_types(id) {
             // This also works out the attributes, which the table of crossings reads.
-            let inner = self.local_target(ty).unwrap_or(ty);
+            let inner = self.types.local_target(ty).unwrap_or(ty);
             let item = if let Type::Array(item, _) = self.types.kind(inner) { item } else { inner };
             self.is_plain_data(item);
             if self.types.marshalling(direction, ty).is_none() {
                 let help = "use numbers, bools, enums, tuples of those, a record reference or a \
                             `TText`; an input may also be an array of, or a `Ref` to, plain data";
-                self.complain(
+                self.error(
                     Code::ForeignType,
                     span,
-                    format!("a `{}` cannot cross to C here", self.show(ty)),
+                    format!("a `{}` cannot cross to C here", self.types.show(ty)),
                     help,
                 );
             }
@@ -74,7 +74,7 @@ impl Checker<'_> {
 
     /// The C symbol of an `External` command.
     pub fn external_symbol(&mut self, id: FunctionId, link: &ast::LinkName) -> String {
-        let name = self.routines.instances[id].routine.name.symbol;
+        let name = self.functions.instances[id].routine.name.symbol;
         let symbol = link.symbol.as_deref().unwrap_or(name.as_str()).to_owned();
         if self.in_library() || self.require_unsafe(link.span, "`External`").is_err() {
             return symbol;
@@ -82,18 +82,18 @@ impl Checker<'_> {
         if !is_c_identifier(&symbol) || symbol.starts_with("kl_") {
             let help =
                 "give the function's name in C; those that start `kl_` belong to the runtime";
-            self.complain(
+            self.error(
                 Code::InvalidSymbol,
                 link.span,
                 format!("{symbol:?} cannot be the symbol of a C function"),
                 help,
             );
         }
-        let count = self.routines.instances[id].parameters.len();
+        let count = self.functions.instances[id].parameters.len();
         for (at, (direction, ty, span)) in self.crossing_types(id).into_iter().enumerate() {
-            let crosses = match self.local_target(ty) {
-                _ if self.is_number(ty)
-                    || self.is_pointer(ty)
+            let crosses = match self.types.local_target(ty) {
+                _ if self.types.is_number(ty)
+                    || self.types.is_pointer(ty)
                     || self.types.kind(ty) == Type::Bool =>
                 {
                     true
@@ -104,10 +104,10 @@ impl Checker<'_> {
             };
             if !crosses {
                 let help = "pass numbers, a `Ref` to plain data, or a `Ptr` such as `DataOf[text]`";
-                self.complain(
+                self.error(
                     Code::ForeignType,
                     span,
-                    format!("a `{}` cannot cross to C here", self.show(ty)),
+                    format!("a `{}` cannot cross to C here", self.types.show(ty)),
                     help,
                 );
             }
@@ -117,7 +117,7 @@ impl Checker<'_> {
 
     /// The parameters, then any result as an output. One with an error counts as a number.
     fn crossing_types(&mut self, id: FunctionId) -> Vec<(Direction, TypeId, Span)> {
-        let instance = &self.routines.instances[id];
+        let instance = &self.functions.instances[id];
         let parameters = instance.parameters.iter().zip(&instance.routine.parameters);
         let result = instance.result.zip(instance.routine.result.as_ref());
         let mut types: Vec<_> = parameters

@@ -14,11 +14,14 @@ const CHAIN_SHOWN: usize = 8;
 impl Checker<'_> {
     /// Whether it is a local reference, or holds one at any depth.
     pub fn is_stack_only(&mut self, ty: TypeId) -> bool {
+        if self.types.class(ty) == Class::Scalar {
+            return false;
+        }
         let mut seen = FxHashSet::default();
         let found = self.holds_local_reference(ty, &mut seen);
         // Tuples can hold one another through arrays, so a no is sure only when all is seen.
         if !found {
-            seen.into_iter().for_each(|tuple| self.shapes.stack_only[tuple] = Some(false));
+            seen.into_iter().for_each(|tuple| self.declarations.stack_only[tuple] = Some(false));
         }
         found
     }
@@ -45,8 +48,8 @@ impl Checker<'_> {
     }
 
     /// Rule 2, for what `owner` describes.
-    pub fn check_stays(&mut self, ty: TypeId, span: Span, owner: &str) -> Checked<()> {
-        if self.frame.trusted || !self.is_stack_only(ty) {
+    pub fn check_not_stack_only(&mut self, ty: TypeId, span: Span, owner: &str) -> Checked<()> {
+        if self.body.trusted || !self.is_stack_only(ty) {
             return Ok(());
         }
         let message =
@@ -58,19 +61,15 @@ impl Checker<'_> {
 
     /// Rule 3: whether a value of the place's type may be stored there.
     pub fn check_store(&mut self, place: &Place) -> Checked<()> {
-        if self.frame.trusted || is_own(place) || !self.is_stack_only(place.ty) {
+        if self.body.trusted || is_own(place) || !self.is_stack_only(place.ty) {
             return Ok(());
         }
         self.escaping_store(place.span)
     }
 
     /// Refuses to keep a value that refers to a temporary.
-    pub fn check_lasts(&mut self, value: &Expression) -> Checked<()> {
-        let is_scalar = !matches!(
-            self.types.kind(value.ty),
-            Type::Ref(_) | Type::Nullable(_) | Type::Tuple(_) | Type::Array(..)
-        );
-        if is_scalar || !self.is_stack_only(value.ty) {
+    pub fn check_no_temporary(&mut self, value: &Expression) -> Checked<()> {
+        if !self.is_stack_only(value.ty) {
             return Ok(());
         }
         self.temporary_in(value, &mut Vec::new())
@@ -79,7 +78,7 @@ impl Checker<'_> {
 
     pub fn stored_temporary(&mut self, span: Span) -> Reported {
         let message = "a reference to a temporary value can only be an argument";
-        self.complain(
+        self.error(
             Code::ReferenceToTemporary,
             span,
             message,
@@ -96,12 +95,12 @@ impl Checker<'_> {
         let (mut sources, mut destinations, mut has_output) = (Vec::new(), Vec::new(), false);
         for (ordinal, argument) in arguments {
             let Formal { ty, whole, .. } = formals[*ordinal as usize];
-            let target = self.local_target(ty).filter(|_| !whole);
+            let target = self.types.local_target(ty).filter(|_| !whole);
             if !self.is_stack_only(target.unwrap_or(ty)) {
                 continue;
             }
             match argument {
-                Argument::Value(value) if target.is_some_and(|it| self.is_writable(it)) => {
+                Argument::Value(value) if target.is_some_and(|it| self.types.is_writable(it)) => {
                     destinations.push(value)
                 }
                 Argument::Value(value) => sources.push((value, target.is_some())),
@@ -123,11 +122,12 @@ impl Checker<'_> {
         for (source, is_referred_to) in
             sources.into_iter().chain(destinations.into_iter().map(|it| (it, true)))
         {
-            let found = match &source.kind {
-                ExpressionKind::MakeRef(place) if is_referred_to => {
-                    self.temporary_held_by(place, &mut Vec::new())
-                }
-                _ => self.temporary_in(source, &mut Vec::new()),
+            let found = if let ExpressionKind::MakeRef(place) = &source.kind
+                && is_referred_to
+            {
+                self.temporary_held_by(place, &mut Vec::new())
+            } else {
+                self.temporary_in(source, &mut Vec::new())
             };
             found.map_or(Ok(()), |span| Err(self.stored_temporary(span)))?;
         }
@@ -150,11 +150,15 @@ impl Checker<'_> {
             return None;
         }
         match &value.kind {
-            ExpressionKind::MakeRef(place) => match place.root() {
-                PlaceKind::Temporary(inner) if inner.as_constant().is_none() => Some(place.span),
-                _ => self.temporary_held_by(place, tainted),
-            },
-            ExpressionKind::Read(place) => self.temporary_held_by(place, tainted),
+            ExpressionKind::MakeRef(place)
+                if let PlaceKind::Temporary(inner) = place.root()
+                    && inner.as_constant().is_none() =>
+            {
+                Some(place.span)
+            }
+            ExpressionKind::MakeRef(place) | ExpressionKind::Read(place) => {
+                self.temporary_held_by(place, tainted)
+            }
             ExpressionKind::Tuple(parts) => {
                 parts.iter().find_map(|(_, part)| self.temporary_in(part, tainted))
             }
@@ -176,10 +180,17 @@ impl Checker<'_> {
             ExpressionKind::Call(call) => {
                 call.arguments.iter().find_map(|(_, argument)| match argument {
                     Argument::Value(argument) => self.temporary_in(argument, tainted),
-                    _ => None,
+                    Argument::Discard
+                    | Argument::Result
+                    | Argument::Out { .. }
+                    | Argument::InOut { .. } => None,
                 })
             }
-            _ => None,
+            ExpressionKind::Error
+            | ExpressionKind::Constant(_)
+            | ExpressionKind::Create(_)
+            | ExpressionKind::MakePtr(_)
+            | operations!() => None,
         }
     }
 
@@ -193,26 +204,35 @@ impl Checker<'_> {
             PlaceKind::Temporary(value) | PlaceKind::Target(value) => {
                 self.temporary_in(value, tainted)
             }
-            _ => None,
+            PlaceKind::Local(_) | PlaceKind::Global(_) => None,
+            PlaceKind::Attribute(..) | PlaceKind::Item(..) | PlaceKind::Contents(_) => {
+                unreachable!("a root is not a part")
+            }
         }
     }
 
     fn holds_local_reference(&mut self, ty: TypeId, seen: &mut FxHashSet<AggregateId>) -> bool {
         match self.types.kind(ty) {
-            Type::Ref(_) => self.local_target(ty).is_some(),
+            Type::Ref(_) => self.types.local_target(ty).is_some(),
             Type::Nullable(inner) | Type::Array(inner, _) => {
                 self.holds_local_reference(inner, seen)
             }
-            Type::Tuple(id) if let Some(known) = self.shapes.stack_only[id] => known,
+            Type::Tuple(id) if let Some(known) = self.declarations.stack_only[id] => known,
             Type::Tuple(id) if seen.insert(id) && self.attributes(id).is_ok() => {
                 let count = self.types.aggregates[id].attributes.len();
                 let holds = (0..count).any(|at| {
                     self.holds_local_reference(self.types.aggregates[id].attributes[at].ty, seen)
                 });
-                self.shapes.stack_only[id] = holds.then_some(true);
+                self.declarations.stack_only[id] = holds.then_some(true);
                 holds
             }
-            _ => false,
+            scalars!()
+            | unsized_types!()
+            | qualifiers!()
+            | Type::Text(..)
+            | Type::Tuple(_)
+            | Type::Weak(_)
+            | Type::Ptr(_) => false,
         }
     }
 
@@ -231,21 +251,26 @@ impl Checker<'_> {
                     continue;
                 }
                 Type::Tuple(id) if seen.insert(id) => id,
-                _ => break,
+                scalars!()
+                | references!()
+                | unsized_types!()
+                | qualifiers!()
+                | Type::Text(..)
+                | Type::Tuple(_) => break,
             };
             // An attribute that leads back to this tuple is passed over for one that ends.
             let mut others = seen.clone();
             let count = self.types.aggregates[id].attributes.len();
-            let known = self.shapes.stack_only[id].take();
+            let known = self.declarations.stack_only[id].take();
             let at = (0..count).find(|&at| {
                 self.holds_local_reference(self.types.aggregates[id].attributes[at].ty, &mut others)
             });
-            self.shapes.stack_only[id] = known;
+            self.declarations.stack_only[id] = known;
             let Some(at) = at.filter(|_| seen.len() <= CHAIN_SHOWN) else { break };
-            let declared = self.shapes.aggregates[id].slots[at].declared;
+            let declared = self.declarations.aggregates[id].fields[at].declared;
             (name, ty) = (Some(declared.name), self.types.aggregates[id].attributes[at].ty);
-            if !self.names.namespaces[self.shapes.aggregates[id].namespace].in_library {
-                let what = if self.local_target(ty).is_some() {
+            if !self.names.namespaces[self.declarations.aggregates[id].namespace].in_library {
+                let what = if self.types.local_target(ty).is_some() {
                     "this local reference"
                 } else {
                     "one in here"
@@ -256,9 +281,10 @@ impl Checker<'_> {
                 );
             }
         }
-        let target = self.local_target(ty).filter(|&target| self.types.kind(target) != Type::Any);
+        let target =
+            self.types.local_target(ty).filter(|&target| self.types.kind(target) != Type::Any);
         diagnostic.with_help(
-            match (name, target.map(|target| self.show(self.types.bare(target)))) {
+            match (name, target.map(|target| self.types.show(self.types.bare(target)))) {
                 (Some(name), Some(target)) => {
                     format!("store the value itself: `atr {}, {target};`", name.symbol)
                 }

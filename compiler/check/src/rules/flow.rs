@@ -42,7 +42,7 @@ struct Graph<'c> {
 
 impl Checker<'_> {
     pub fn check_flow(&mut self, code: &typed::Code, routine: &ast::Routine) {
-        let watched = std::mem::take(&mut self.frame.unset_outputs);
+        let watched = std::mem::take(&mut self.body.unset_outputs);
         let mut graph = Graph::new(&watched);
         let entry = graph.current;
         let end = graph.part(&code.statements, routine.end);
@@ -53,13 +53,14 @@ impl Checker<'_> {
             None => {}
         }
         let reached = graph.reached(&[entry, section], |_| true);
-        if let Some(ty) = self.frame.result.filter(|_| reached[end]) {
+        if let Some(ty) = self.body.result.filter(|_| reached[end]) {
             let message =
                 format!("`{}` can reach its end without returning a value", routine.name.symbol);
-            let help = format!("add `return value;` with a `{}` before this line", self.show(ty));
-            self.complain(Code::MissingReturn, routine.end, message, help);
+            let help =
+                format!("add `return value;` with a `{}` before this line", self.types.show(ty));
+            self.error(Code::MissingReturn, routine.end, message, help);
         }
-        for &local in watched.iter().filter(|_| !self.frame.outputs_uncertain).collect::<Vec<_>>() {
+        for &local in watched.iter().filter(|_| !self.body.outputs_uncertain).collect::<Vec<_>>() {
             self.check_output(
                 &graph,
                 local,
@@ -68,12 +69,12 @@ impl Checker<'_> {
             );
         }
         // In a generic, what one use cannot reach another may.
-        if !self.in_library() && !self.frame.has_pruned {
+        if !self.in_library() && !self.body.has_pruned {
             for &(span, ..) in
                 graph.starts.iter().filter(|(_, node, before)| !reached[*node] && reached[*before])
             {
                 let help = "remove it, or put a `Location` before it that something jumps to";
-                self.doubts.push(
+                self.reporter.defer(
                     Diagnostic::new(Code::UnreachableCode, span, "this can never run")
                         .with_help(help),
                 );
@@ -96,8 +97,8 @@ impl Checker<'_> {
             in_body.retain(|found| !is_exit(found));
         }
         in_section.retain(|found| !(has_finally && is_exit(found)));
-        let Local { name, span: declared, ty, .. } = &self.frame.locals[local];
-        let (name, declared, shown) = (name.clone(), *declared, self.show(*ty));
+        let Local { name, span: declared, ty, .. } = &self.body.locals[local];
+        let (name, declared, shown) = (name.clone(), *declared, self.types.show(*ty));
         for (event, span) in in_body.into_iter().chain(in_section) {
             let message = match event {
                 Event::Exit => format!("`{name}` may not be set on this way out"),
@@ -260,6 +261,7 @@ impl<'t> Visitor<'t> for Graph<'_> {
         }
     }
 
+    #[deny(clippy::wildcard_enum_match_arm)]
     fn statement(&mut self, statement: &'t Statement) {
         match &statement.kind {
             StatementKind::If(branches, otherwise) => self.add_if(branches, otherwise),
@@ -295,7 +297,10 @@ impl<'t> Visitor<'t> for Graph<'_> {
                 self.place(&update.place);
                 self.walk_statement(statement);
             }
-            _ => self.walk_statement(statement),
+            StatementKind::Assign(..)
+            | StatementKind::Evaluate(_)
+            | StatementKind::Let(..)
+            | StatementKind::Transfer(_) => self.walk_statement(statement),
         }
     }
 

@@ -1,0 +1,7 @@
+//! The rules that are checked on typed code, rather than while it is made.
+
+#[deny(clippy::wildcard_enum_match_arm)]
+mod escape;
+mod flow;
+mod linking;
+mod warnings;
