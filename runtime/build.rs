@@ -8,11 +8,14 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
 
-const ABI: &str = "src/abi.rs";
+/// The files outside `core/` that the runtime includes.
+const SHARED: [&str; 2] = ["src/abi.rs", "src/routines.rs"];
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=core");
-    println!("cargo::rerun-if-changed={ABI}");
+    for path in SHARED {
+        println!("cargo::rerun-if-changed={path}");
+    }
     let output = PathBuf::from(env::var("OUT_DIR")?);
 
     let status = Command::new(env::var("RUSTC")?)
@@ -26,7 +29,7 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     fs::rename(output.join(recipe::OBJECT), output.join("runtime.o"))?;
 
-    let mut paths = vec![ABI.to_owned()];
+    let mut paths = SHARED.map(String::from).to_vec();
     list_sources(Path::new("core"), &mut paths)?;
     paths.sort();
     let rows = paths.iter().map(|path| {

@@ -1,4 +1,4 @@
-//! The runtime that every KL program links. It needs only libc and libm.
+//! The runtime that every KL program links. It needs only libc and libm, and only `os` calls them.
 //!
 //! # Safety
 //! Every `unsafe fn` here rests on the same three promises, and states only what it adds:
@@ -12,29 +12,18 @@
 #![allow(unsafe_code, reason = "the runtime is where memory and the system are managed")]
 #![allow(unsafe_op_in_unsafe_fn, reason = "the promises above cover each function's whole body")]
 
+#[macro_use]
 #[allow(dead_code, reason = "part of it is for the compiler alone")]
 #[path = "../src/abi.rs"]
 mod abi;
-mod append;
-mod arithmetic;
-mod assign;
-mod checked;
-mod destroy;
-mod error;
-mod export;
-mod file;
-mod header;
-mod heap;
-mod libc;
-mod number;
-mod pages;
-mod report;
-mod search;
-mod stack;
-mod start;
-mod streams;
-mod time;
-mod unicode;
+mod errors;
+mod io;
+mod memory;
+mod os;
+mod process;
+mod signatures;
+mod text;
+mod values;
 
 #[unsafe(export_name = "kl_state")]
 // SAFETY: the state holds only integers.
@@ -50,9 +39,9 @@ unsafe fn bytes<'a>(data: *const u8, size: u32) -> &'a [u8] {
 #[cold]
 fn fault(what: &str) -> ! {
     for part in ["internal error in the KL runtime: ", what, "\n"] {
-        let _ = libc::write_all(2, part.as_bytes());
+        let _ = os::File::STANDARD_ERROR.write_all(part.as_bytes());
     }
-    libc::abort()
+    os::abort()
 }
 
 #[cfg(not(test))]

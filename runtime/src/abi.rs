@@ -1,4 +1,4 @@
-//! Every size, offset and function that generated code and the runtime share.
+//! Every size and offset that generated code and the runtime share. `routines.rs` has the functions.
 //!
 //! # Blocks
 //! A counted block is known by the address of its *control word*: a count above a type number.
@@ -188,129 +188,6 @@ pub enum Word {
     F64,
 }
 
-macro_rules! routines {
-    ($($(#[$doc:meta])* $name:ident $symbol:literal ($($parameter:ident),*) $(-> $result:ident)?;)*) => {
-        /// The functions that generated code calls. One that *raises* returns 0, or 1 after
-        /// making an error pending; it then has changed nothing.
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-        pub enum RuntimeFunction { $($(#[$doc])* $name,)* }
-
-        impl RuntimeFunction {
-            pub fn symbol(self) -> &'static str {
-                match self { $(Self::$name => $symbol,)* }
-            }
-
-            pub fn parameters(self) -> &'static [Word] {
-                match self { $(Self::$name => &[$(Word::$parameter),*],)* }
-            }
-
-            pub fn results(self) -> &'static [Word] {
-                match self { $(Self::$name => &[$(Word::$result)?],)* }
-            }
-        }
-    };
-}
-
-routines! {
-    /// `(argc, argv, start)`: runs the program on its own stack, and gives its exit status.
-    Main "kl_main" (I32, I64, I64) -> I32;
-    /// The ordinal of the test to run, from the environment variable `KL_TEST`; else `u32::MAX`.
-    TestOrdinal "kl_test_ordinal" () -> I32;
-    /// `(types, count, check_memory)`: adds an object's type table, and gives its first number.
-    /// Raises, giving 0, if it cannot.
-    RegisterTypes "kl_register_types" (I64, I32, I32) -> I32;
-    /// Starts an exported call: takes the lock and sets the stack limit for this thread.
-    Enter "kl_enter" ();
-    /// `(failed)`: ends an exported call. Gives 0, or the type of the error, whose text it keeps.
-    Leave "kl_leave" (I32) -> I32;
-    /// `(text, data, size)`: fills C's `kl_text`, an address and a size, with a NUL-ended copy.
-    /// Raises.
-    ExportText "kl_export_text" (I64, I64, I32) -> I32;
-    /// `(text)`: frees that copy, if there is one.
-    FreeExportedText "kl_text_free" (I64);
-
-    /// `(size, type)`: a block of any size, or 0. Also refills the free list of a small size.
-    Allocate "kl_allocate" (I64, I32) -> I64;
-    /// `(block, size)`. Generated code calls it for large blocks, and for all if memory is checked.
-    Free "kl_free" (I64, I64);
-    /// `(control, limit)`: frees a text's block.
-    FreeText "kl_free_text" (I64, I32);
-    /// `(control, depth)`: frees an array's block without releasing its items.
-    FreeArray "kl_free_array" (I64, I32);
-    /// `(control, depth)`: destroys a record, an array's block or a link by its type number.
-    Destroy "kl_destroy" (I64, I32);
-    /// `(control)`: destroys it at depth 0, now, or before the outermost such call returns.
-    DestroyDeep "kl_destroy_deep" (I64);
-    /// `(inner, outer)`: a counted reference to a block that retains both, and releases `inner`
-    /// first. If one is 0 it is just the other, retained. 1 if memory has run out.
-    Link "kl_link" (I64, I64) -> I64;
-
-    /// `(header, count, type)`: the slow path of `MCore.Reserve`; it grows by doubling. The type
-    /// is [`TYPE_TEXT`] or an array's. A plain text that shares its bytes gets its own copy of
-    /// them all. An unchanged count is never `InUse` or `MaxLimit`. Raises.
-    Reserve "kl_reserve" (I64, I64, I32) -> I32;
-    /// `(header, count, type)`: room for so many, with no doubling. Raises.
-    Preallocate "kl_preallocate" (I64, I64, I32) -> I32;
-    /// `(header, type)`.
-    FreeUnused "kl_free_unused" (I64, I32);
-    /// `(header)`: the most that its storage method can hold.
-    MaxCount "kl_max_count" (I64) -> I32;
-    /// `(header, source, type)`: `Set` on a text or array of any storage method, from a plain or
-    /// preallocated value that the caller owns, and releases afterwards whatever is left in it.
-    /// Inline storage is overwritten in place. Raises `MaxLimit`, or `InUse` if it is appended.
-    Assign "kl_assign" (I64, I64, I32) -> I32;
-    /// `(header, data, count, limit)`: fills an unset header with a plain copy of a text of any
-    /// storage method, sharing its bytes where it can. Raises.
-    CopyText "kl_copy_text" (I64, I64, I32, I32) -> I32;
-    /// `(header, data, size, from, to)`: appends in another encoding. Raises.
-    Transcode "kl_transcode" (I64, I64, I32, I32, I32) -> I32;
-    /// `(data, size, data, size)`: negative, zero or positive.
-    CompareBytes "kl_compare_bytes" (I64, I32, I64, I32) -> I32;
-    /// `(data, size, seed)`.
-    HashBytes "kl_hash_bytes" (I64, I64, I64) -> I64;
-    /// `(data, size)`, not empty: the first character, with its size in the high 32 bits.
-    DecodeChar "kl_decode_char" (I64, I32) -> I64;
-
-    /// `(header, data, size)`: appends to a text of any storage method; the bytes may be its own.
-    /// Raises, like the rest of its kind.
-    AppendBytes "kl_append_bytes" (I64, I64, I32) -> I32;
-    /// `(header, data, size)`: the bytes between quotation marks.
-    AppendQuoted "kl_append_quoted" (I64, I64, I32) -> I32;
-    AppendUnsigned "kl_append_unsigned" (I64, I64) -> I32;
-    AppendSigned "kl_append_signed" (I64, I64) -> I32;
-    AppendChar "kl_append_char" (I64, I32) -> I32;
-    AppendTime "kl_append_time" (I64, I64) -> I32;
-    AppendSingle "kl_append_single" (I64, F32) -> I32;
-    AppendDouble "kl_append_double" (I64, F64) -> I32;
-    /// `(stream)`, 1 or 2: the header of a text to append to, which needs no heap for a line of
-    /// ordinary length. What was appended after a `PrintBegin` with no `PrintEnd` is discarded.
-    PrintBegin "kl_print_begin" (I32) -> I64;
-    /// `(stream)`: accepts what was appended, and writes it if it is time to. Raises.
-    PrintEnd "kl_print_end" (I32) -> I32;
-
-    /// `(sites, ordinal)`: raises the site's error, if it has one, and adds it to the chain.
-    Fail "kl_fail" (I64, I32);
-    /// Makes `OutOfMemory` pending.
-    OutOfMemory "kl_out_of_memory" ();
-    /// `(kind, options, data, count, limit, info)`: makes an error pending, with an empty chain.
-    /// It retains the plain text and the info. A kind of 0 becomes `InvalidValue`.
-    Raise "kl_raise" (I32, I32, I64, I32, I32, I64);
-    /// As `Raise`, but changes the pending error and keeps its chain.
-    Amend "kl_amend" (I32, I32, I64, I32, I32, I64);
-    /// `(error)`: releases what is in the [`Error`], and moves the pending one there.
-    TakeError "kl_take_error" (I64);
-    /// `(error)`: makes it the pending one, leaving none behind.
-    RestoreError "kl_restore_error" (I64);
-    /// `(error)`: releases what is in it, leaving none. Only `kind` need be set if it is zero.
-    DropError "kl_drop_error" (I64);
-    /// `(header, error)`: appends its text. Raises.
-    AppendErrorText "kl_append_error_text" (I64, I64) -> I32;
-
-    /// `(operation, a, b, c, result)`: an [`Arithmetic`] with its flags, on operands extended to
-    /// 64 bits. Stores a `u64`. Raises `Overflow` or `DivideByZero`.
-    Arithmetic "kl_arithmetic" (I32, I64, I64, I64, I64) -> I32;
-}
-
 /// The integer operations that are too long to inline.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u32)]
@@ -328,3 +205,12 @@ pub const ARITHMETIC_SIGNED: u32 = 1 << 8;
 /// The type has 64 bits, not 32.
 pub const ARITHMETIC_WIDE: u32 = 1 << 9;
 pub const ARITHMETIC_WRAPPING: u32 = 1 << 10;
+
+/// The symbol of a function in `routines.rs`.
+macro_rules! symbol {
+    ($function:ident) => {
+        stringify!($function)
+    };
+}
+#[allow(unused_imports, reason = "the runtime takes it by `macro_use`")]
+pub(crate) use symbol;

@@ -1,7 +1,51 @@
 //! The runtime that KL programs link, and its interface.
 
-pub mod abi;
+/// Makes an enum of a table in `routines.rs`.
+macro_rules! routines {
+    (
+        $(#[$table_doc:meta])* $table:ident:
+        $($(#[$doc:meta])* $name:ident $function:ident($($parameter:ident),*) $(-> $result:ident)?;)*
+    ) => {
+        $(#[$table_doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        pub enum $table { $($(#[$doc])* $name,)* }
+
+        impl $table {
+            pub const ALL: &[Self] = &[$(Self::$name),*];
+
+            /// The function that the library's source calls by this name.
+            pub fn named(name: &str) -> Option<Self> {
+                match name {
+                    $(stringify!($function) => Some(Self::$name),)*
+                    _ => None,
+                }
+            }
+
+            pub fn symbol(self) -> &'static str {
+                match self { $(Self::$name => crate::layout::symbol!($function),)* }
+            }
+
+            pub fn parameters(self) -> &'static [crate::abi::Word] {
+                match self { $(Self::$name => &[$(crate::abi::Word::$parameter),*],)* }
+            }
+
+            pub fn results(self) -> &'static [crate::abi::Word] {
+                match self { $(Self::$name => &[$(crate::abi::Word::$result)?],)* }
+            }
+        }
+    };
+}
+
+#[path = "abi.rs"]
+mod layout;
 pub mod recipe;
+mod routines;
+
+/// All that generated code and the runtime share.
+pub mod abi {
+    pub use crate::layout::*;
+    pub use crate::routines::*;
+}
 
 /// The runtime as one object, for the machine that this crate was built for.
 pub static HOST_OBJECT: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/runtime.o"));

@@ -1,6 +1,7 @@
 //! The standard library and the runtime beneath it. `tests/kl/library` has a case for each command.
 
 mod examples;
+mod externals;
 mod models;
 mod ranges;
 mod reference;

@@ -4,10 +4,13 @@ use core::ffi::c_char;
 use core::ops::Range;
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use crate::destroy::{self, Control};
-use crate::error::{flag, kl_drop_error, out_of_memory, pending};
-use crate::number::Buffer;
-use crate::{STATE, libc, report, stack, start, streams};
+use crate::errors::report;
+use crate::errors::{flag, kl_drop_error, out_of_memory, pending};
+use crate::io::streams;
+use crate::memory::destroy::{self, Control};
+use crate::process::{stack, start};
+use crate::text::buffer::Buffer;
+use crate::{STATE, os};
 
 const MESSAGE_SIZE: usize = 1024;
 
@@ -20,37 +23,37 @@ struct Thread {
 
 /// C's `kl_text`.
 #[repr(C)]
-struct Text {
+pub struct Text {
     data: *mut u8,
     size: usize,
 }
 
-static mut MUTEX: libc::Mutex = libc::UNLOCKED_MUTEX;
+static MUTEX: os::Mutex = os::Mutex::new();
 /// The thread that holds the mutex. A thread can only ever see itself here if it stored that.
 static OWNER: AtomicUsize = AtomicUsize::new(0);
 static mut DEPTH: u32 = 0;
 /// The stack limit to put back when the outermost call ends.
 static mut OUTER_LIMIT: usize = 0;
-static mut KEY: Option<libc::ThreadKey> = None;
+static mut KEY: Option<os::ThreadKey> = None;
 /// Shared by the threads for which there is no memory.
 static mut SPARE_THREAD: Thread = Thread { stack: 0..0, message: [0; MESSAGE_SIZE] };
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_enter() {
+#[unsafe(export_name = symbol!(kl_enter))]
+pub unsafe extern "C" fn kl_enter() {
     lock();
     if DEPTH == 1 {
         start::seed_hashes();
         OUTER_LIMIT = STATE.stack_limit;
         let thread = thread();
         if (*thread).stack.end == 0 || thread == &raw mut SPARE_THREAD {
-            (*thread).stack = stack::thread_bounds();
+            (*thread).stack = os::thread_stack();
         }
         stack::set_limit((*thread).stack.clone());
     }
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_leave(failed: u32) -> u32 {
+#[unsafe(export_name = symbol!(kl_leave))]
+pub unsafe extern "C" fn kl_leave(failed: u32) -> u32 {
     let mut failed = failed != 0;
     if DEPTH == 1 {
         STATE.stack_limit = OUTER_LIMIT;
@@ -88,10 +91,10 @@ unsafe extern "C" fn kl_release(record: Control) {
     unlock();
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_export_text(text: *mut Text, data: *const u8, size: u32) -> u32 {
+#[unsafe(export_name = symbol!(kl_export_text))]
+pub unsafe extern "C" fn kl_export_text(text: *mut Text, data: *const u8, size: u32) -> u32 {
     let bytes = crate::bytes(data, size);
-    let copy = libc::malloc(bytes.len() + 1);
+    let copy = os::allocate(bytes.len() + 1);
     if copy.is_null() {
         return flag(Err(out_of_memory()));
     }
@@ -101,10 +104,10 @@ unsafe extern "C" fn kl_export_text(text: *mut Text, data: *const u8, size: u32)
     0
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_text_free(text: Option<&mut Text>) {
+#[unsafe(export_name = symbol!(kl_text_free))]
+pub unsafe extern "C" fn kl_text_free(text: Option<&mut Text>) {
     let Some(text) = text else { return };
-    libc::free(text.data);
+    os::free(text.data);
     *text = Text { data: core::ptr::null_mut(), size: 0 };
 }
 
@@ -127,9 +130,9 @@ unsafe fn keep_message() -> u32 {
 }
 
 unsafe fn lock() {
-    let this = libc::pthread_self();
+    let this = os::current_thread();
     if OWNER.load(Relaxed) != this {
-        libc::pthread_mutex_lock(&raw mut MUTEX);
+        MUTEX.lock();
         OWNER.store(this, Relaxed);
     }
     DEPTH += 1;
@@ -139,26 +142,20 @@ unsafe fn unlock() {
     DEPTH -= 1;
     if DEPTH == 0 {
         OWNER.store(0, Relaxed);
-        libc::pthread_mutex_unlock(&raw mut MUTEX);
+        MUTEX.unlock();
     }
 }
 
 /// Needs the lock.
 unsafe fn thread() -> *mut Thread {
     let known = KEY;
-    let mut key = known.unwrap_or(0);
-    if known.is_none() {
-        // libc's own `free` is still there if a shared library has been unloaded.
-        if libc::pthread_key_create(&mut key, libc::free) != 0 {
-            return &raw mut SPARE_THREAD;
-        }
-        KEY = Some(key);
-    }
-    let mut thread = libc::pthread_getspecific(key);
+    let Some(key) = known.or_else(os::ThreadKey::new) else { return &raw mut SPARE_THREAD };
+    KEY = Some(key);
+    let mut thread = key.get();
     if thread.is_null() {
-        thread = libc::calloc(1, size_of::<Thread>());
-        if thread.is_null() || libc::pthread_setspecific(key, thread) != 0 {
-            libc::free(thread);
+        thread = os::allocate_zeroed(1, size_of::<Thread>());
+        if thread.is_null() || !key.set(thread) {
+            os::free(thread);
             return &raw mut SPARE_THREAD;
         }
     }

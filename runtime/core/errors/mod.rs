@@ -1,14 +1,15 @@
 //! The pending error. Nothing here needs the heap.
 
+pub mod report;
+
 use core::ffi::CStr;
 
 use crate::STATE;
 use crate::abi::{self, ErrorKind, SITE_LIBRARY, Site, TYPE_TEXT};
-use crate::assign::kl_copy_text;
-use crate::destroy::{self, Control};
-use crate::header::{Header, Storage};
-use crate::libc::{self, Errno};
-use crate::report;
+use crate::memory::destroy::{self, Control};
+use crate::os::{self, Errno};
+use crate::values::assign::kl_copy_text;
+use crate::values::header::{Header, Storage};
 
 /// Says that an error is now pending.
 pub struct Raised;
@@ -42,8 +43,8 @@ pub struct Error {
 
 const _: () = assert!(size_of::<Error>() == size_of::<abi::Error>());
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_fail(sites: *const Site, ordinal: u32) {
+#[unsafe(export_name = symbol!(kl_fail))]
+pub unsafe extern "C" fn kl_fail(sites: *const Site, ordinal: u32) {
     let site = &*sites.add(ordinal as usize);
     if site.kind != 0 {
         let error = start(site.kind.into(), site_string(sites, site.message));
@@ -60,13 +61,13 @@ unsafe extern "C" fn kl_fail(sites: *const Site, ordinal: u32) {
     }
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_out_of_memory() {
+#[unsafe(export_name = symbol!(kl_out_of_memory))]
+pub unsafe extern "C" fn kl_out_of_memory() {
     out_of_memory();
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_raise(
+#[unsafe(export_name = symbol!(kl_raise))]
+pub unsafe extern "C" fn kl_raise(
     kind: u32,
     options: u32,
     data: *mut u8,
@@ -78,8 +79,8 @@ unsafe extern "C" fn kl_raise(
     pending().depth = 0;
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_amend(
+#[unsafe(export_name = symbol!(kl_amend))]
+pub unsafe extern "C" fn kl_amend(
     kind: u32,
     options: u32,
     data: *mut u8,
@@ -101,17 +102,17 @@ unsafe extern "C" fn kl_amend(
     (error.flags, error.errno) = (0, 0);
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_take_error(error: *mut Error) {
+#[unsafe(export_name = symbol!(kl_take_error))]
+pub unsafe extern "C" fn kl_take_error(error: *mut Error) {
     move_error(pending(), error);
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_restore_error(error: *mut Error) {
+#[unsafe(export_name = symbol!(kl_restore_error))]
+pub unsafe extern "C" fn kl_restore_error(error: *mut Error) {
     move_error(error, pending());
 }
 
-#[unsafe(no_mangle)]
+#[unsafe(export_name = symbol!(kl_drop_error))]
 pub unsafe extern "C" fn kl_drop_error(error: *mut Error) {
     if (*error).kind != 0 {
         ((*error).kind, (*error).options) = (0, 0);
@@ -120,8 +121,8 @@ pub unsafe extern "C" fn kl_drop_error(error: *mut Error) {
     }
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_append_error_text(text: &mut Header, error: *const Error) -> u32 {
+#[unsafe(export_name = symbol!(kl_append_error_text))]
+pub unsafe extern "C" fn kl_append_error_text(text: &mut Header, error: *const Error) -> u32 {
     // Copied, since running out of memory replaces the pending error, which this may be.
     let error = error.read();
     if text.storage() == Storage::None && text.count == 0 && report::is_plain(&error) {
@@ -132,28 +133,21 @@ unsafe extern "C" fn kl_append_error_text(text: &mut Header, error: *const Error
     flag(text.reserve_more(size).map(|()| report::describe(&error, &mut |part| text.put(part))))
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_append_error_name(text: &mut Header, kind: u32) -> u32 {
+#[unsafe(export_name = symbol!(kl_append_error_name))]
+pub unsafe extern "C" fn kl_append_error_name(text: &mut Header, kind: u32) -> u32 {
     flag(text.append(report::name(kind).bytes()))
 }
 
 /// Appends what the system calls an `errno`. Raises.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_append_cause(text: &mut Header, errno: Errno) -> u32 {
-    flag(text.append(libc::describe(errno)))
+#[unsafe(export_name = symbol!(kl_append_cause))]
+pub unsafe extern "C" fn kl_append_cause(text: &mut Header, errno: Errno) -> u32 {
+    flag(text.append(os::describe(errno)))
 }
 
 /// The type of error that an `errno` stands for.
-#[unsafe(no_mangle)]
-extern "C" fn kl_error_of_cause(errno: Errno) -> u32 {
-    (match errno {
-        libc::ENOENT | libc::ENOTDIR => ErrorKind::NotFound,
-        libc::EEXIST => ErrorKind::AlreadyExists,
-        libc::EACCES | libc::EPERM | libc::EROFS | libc::EBADF => ErrorKind::AccessDenied,
-        libc::EINVAL | libc::ENAMETOOLONG => ErrorKind::InvalidValue,
-        libc::ENOMEM => ErrorKind::OutOfMemory,
-        _ => ErrorKind::InputOutput,
-    }) as u32
+#[unsafe(export_name = symbol!(kl_error_of_cause))]
+pub extern "C" fn kl_error_of_cause(errno: Errno) -> u32 {
+    os::error_kind(errno) as u32
 }
 
 /// The reference must not be kept across anything that raises.

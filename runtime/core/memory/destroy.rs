@@ -8,7 +8,8 @@ use crate::abi::{
     COUNT_ONE, COUNT_SHIFT, FIRST_PROGRAM_TYPE, MAX_DESTROY_DEPTH, TYPE_LINK, TYPE_MASK, TYPE_TEXT,
     TypeInfo,
 };
-use crate::{checked, error, heap, libc};
+use crate::memory::{checked, heap};
+use crate::{errors, os};
 
 /// The address of a control word.
 pub type Control = *mut u64;
@@ -29,7 +30,7 @@ static mut WAITING: Control = null_mut();
 static mut DRAINING: bool = false;
 
 /// Gives the number of the table's first row. The table lasts as long as its code does.
-#[unsafe(no_mangle)]
+#[unsafe(export_name = symbol!(kl_register_types))]
 pub unsafe extern "C" fn kl_register_types(types: *const TypeInfo, count: u32, check: u32) -> u32 {
     let (known, count) = (TYPE_COUNT, count as usize);
     if known == 0 {
@@ -37,14 +38,14 @@ pub unsafe extern "C" fn kl_register_types(types: *const TypeInfo, count: u32, c
     } else if count > 0 {
         let fits = known + count + FIRST_PROGRAM_TYPE as usize <= TYPE_MASK as usize;
         let size = (known + count) * size_of::<TypeInfo>();
-        let joined: *mut TypeInfo = if fits { libc::malloc(size).cast() } else { null_mut() };
+        let joined: *mut TypeInfo = if fits { os::allocate(size).cast() } else { null_mut() };
         if joined.is_null() {
-            error::out_of_memory();
+            errors::out_of_memory();
             return 0;
         }
         copy_nonoverlapping(TYPES, joined, known);
         copy_nonoverlapping(types, joined.add(known), count);
-        libc::free(JOINED_TYPES);
+        os::free(JOINED_TYPES);
         (TYPES, JOINED_TYPES) = (joined, joined.cast());
     }
     TYPE_COUNT += count;
@@ -52,8 +53,8 @@ pub unsafe extern "C" fn kl_register_types(types: *const TypeInfo, count: u32, c
     known as u32 + FIRST_PROGRAM_TYPE
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_destroy(control: Control, depth: u32) {
+#[unsafe(export_name = symbol!(kl_destroy))]
+pub unsafe extern "C" fn kl_destroy(control: Control, depth: u32) {
     let number = (*control & TYPE_MASK) as u32;
     if number >= FIRST_PROGRAM_TYPE {
         let destroy = type_info(number).destroy;
@@ -63,8 +64,8 @@ unsafe extern "C" fn kl_destroy(control: Control, depth: u32) {
     }
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_destroy_deep(control: Control) {
+#[unsafe(export_name = symbol!(kl_destroy_deep))]
+pub unsafe extern "C" fn kl_destroy_deep(control: Control) {
     *control = (*control & TYPE_MASK) | ((WAITING as u64 / 8) << COUNT_SHIFT);
     WAITING = control;
     if DRAINING {
@@ -80,8 +81,8 @@ unsafe extern "C" fn kl_destroy_deep(control: Control) {
     DRAINING = false;
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_link(inner: Control, outer: Control) -> Control {
+#[unsafe(export_name = symbol!(kl_link))]
+pub unsafe extern "C" fn kl_link(inner: Control, outer: Control) -> Control {
     let link = if inner.is_null() {
         outer
     } else if outer.is_null() {

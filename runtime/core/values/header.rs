@@ -6,9 +6,11 @@ use crate::abi::{
     ARRAY_BYTES, ARRAY_PREFIX, ARRAY_VALID, COUNT_ONE, COUNT_SHIFT, DATA_CONTROL, ErrorKind,
     LIMIT_FIXED, LIMIT_NONE, MAX_COUNT, TYPE_APPENDED, TYPE_MASK, TYPE_PREALLOCATED, TYPE_TEXT,
 };
-use crate::destroy::{self, Control, type_info};
-use crate::error::{Outcome, flag, out_of_memory, raise};
-use crate::{assign, heap, libc};
+use crate::errors::{Outcome, flag, out_of_memory, raise};
+use crate::memory::destroy::{self, Control, type_info};
+use crate::memory::heap;
+use crate::os;
+use crate::values::assign;
 
 #[derive(Clone, Copy)]
 #[repr(C)]
@@ -37,18 +39,18 @@ const FLAGS: u32 = 7;
 /// The block of a new text, unless it needs more: most short texts then never move.
 pub const FIRST_TEXT_BLOCK: usize = 32;
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_reserve(header: &mut Header, count: u64, type_number: u32) -> u32 {
+#[unsafe(export_name = symbol!(kl_reserve))]
+pub unsafe extern "C" fn kl_reserve(header: &mut Header, count: u64, type_number: u32) -> u32 {
     flag(header.reserve(count, type_number))
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_preallocate(header: &mut Header, count: u64, type_number: u32) -> u32 {
+#[unsafe(export_name = symbol!(kl_preallocate))]
+pub unsafe extern "C" fn kl_preallocate(header: &mut Header, count: u64, type_number: u32) -> u32 {
     flag(header.preallocate(count, type_number))
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_free_unused(header: &mut Header, type_number: u32) {
+#[unsafe(export_name = symbol!(kl_free_unused))]
+pub unsafe extern "C" fn kl_free_unused(header: &mut Header, type_number: u32) {
     if header.storage() != Storage::Heap || header.holders() > 1 {
         return;
     }
@@ -60,8 +62,8 @@ unsafe extern "C" fn kl_free_unused(header: &mut Header, type_number: u32) {
     }
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_max_count(header: &Header) -> u32 {
+#[unsafe(export_name = symbol!(kl_max_count))]
+pub unsafe extern "C" fn kl_max_count(header: &Header) -> u32 {
     match header.storage() {
         Storage::Fixed => header.count,
         Storage::Preallocated => header.capacity(),
@@ -69,18 +71,18 @@ unsafe extern "C" fn kl_max_count(header: &Header) -> u32 {
     }
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_free_text(control: Control, limit: u32) {
+#[unsafe(export_name = symbol!(kl_free_text))]
+pub unsafe extern "C" fn kl_free_text(control: Control, limit: u32) {
     // This is the block's exact size, unless the text is as large as can be.
     heap::free(control.cast(), limit as usize + 7);
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_free_array(control: Control, _depth: u32) {
+#[unsafe(export_name = symbol!(kl_free_array))]
+pub unsafe extern "C" fn kl_free_array(control: Control, _depth: u32) {
     let data = control.cast::<u8>().offset(-DATA_CONTROL as isize);
     let bytes = *data.offset(ARRAY_BYTES as isize).cast::<u32>();
     if bytes & OWNS_FILE != 0 {
-        libc::close(*data.cast());
+        drop(os::OwnedFile::new(*data.cast()));
     }
     heap::free(data.sub(ARRAY_PREFIX as usize), (bytes & !FLAGS) as usize);
 }

@@ -5,10 +5,14 @@ use core::mem::transmute;
 use core::ptr::null;
 
 use crate::abi::{OPTION_SILENT, Start};
-use crate::assign::set_bytes;
-use crate::error::{flag, kl_drop_error, pending};
-use crate::header::Header;
-use crate::{STATE, checked, destroy, libc, report, stack, streams, time};
+use crate::errors::report;
+use crate::errors::{flag, kl_drop_error, pending};
+use crate::io::streams;
+use crate::memory::{checked, destroy};
+use crate::process::stack;
+use crate::values::assign::set_bytes;
+use crate::values::header::Header;
+use crate::{STATE, os};
 
 const FAILED: u32 = 1;
 const LEAKED: u32 = 3;
@@ -16,58 +20,61 @@ const LEAKED: u32 = 3;
 static mut START: *const Start = null();
 static mut ARGUMENTS: &[*const c_char] = &[];
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_main(count: i32, arguments: *const *const c_char, start: &Start) -> u32 {
+#[unsafe(export_name = symbol!(kl_main))]
+pub unsafe extern "C" fn kl_main(
+    count: i32,
+    arguments: *const *const c_char,
+    start: &Start,
+) -> u32 {
     START = start;
     if count > 1 {
         ARGUMENTS = core::slice::from_raw_parts(arguments.add(1), count as usize - 1);
     }
     // A failed write is then an error like any other, instead of the end of the process.
-    libc::signal(libc::SIGPIPE, libc::SIG_IGN);
-    libc::signal(libc::SIGXFSZ, libc::SIG_IGN);
+    os::ignore_write_signals();
     seed_hashes();
     let types = start.types as *const _;
     destroy::kl_register_types(types, start.type_count as u32, start.check_memory as u32);
     stack::run_on_large_stack(run)
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_test_ordinal() -> u32 {
-    libc::number_from_environment(c"KL_TEST").unwrap_or(u32::MAX)
+#[unsafe(export_name = symbol!(kl_test_ordinal))]
+pub unsafe extern "C" fn kl_test_ordinal() -> u32 {
+    os::number_from_environment(c"KL_TEST").unwrap_or(u32::MAX)
 }
 
 /// Returns only if the output cannot be written. Raises.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_exit(status: i32) -> u32 {
+#[unsafe(export_name = symbol!(kl_exit))]
+pub unsafe extern "C" fn kl_exit(status: i32) -> u32 {
     if streams::kl_flush() == 0 {
-        libc::exit(status);
+        os::exit(status);
     }
     1
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_argument_count() -> u32 {
+#[unsafe(export_name = symbol!(kl_argument_count))]
+pub unsafe extern "C" fn kl_argument_count() -> u32 {
     let arguments = ARGUMENTS;
     arguments.len() as u32
 }
 
 /// Raises.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_append_argument(text: &mut Header, ordinal: u32) -> u32 {
+#[unsafe(export_name = symbol!(kl_append_argument))]
+pub unsafe extern "C" fn kl_append_argument(text: &mut Header, ordinal: u32) -> u32 {
     flag(text.append(CStr::from_ptr(ARGUMENTS[ordinal as usize]).to_bytes()))
 }
 
 /// Replaces a text with the variable whose name ends in a NUL, or empties it. Raises.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_get_environment(
+#[unsafe(export_name = symbol!(kl_get_environment))]
+pub unsafe extern "C" fn kl_get_environment(
     name: *const c_char,
     _: u32,
     text: &mut Header,
     found: *mut bool,
 ) -> u32 {
-    let value = libc::getenv(name);
-    *found = !value.is_null();
-    flag(set_bytes(text, if value.is_null() { b"" } else { CStr::from_ptr(value).to_bytes() }))
+    let value = os::environment_variable(CStr::from_ptr(name));
+    *found = value.is_some();
+    flag(set_bytes(text, value.unwrap_or_default()))
 }
 
 /// False if KL code is only part of another program.
@@ -76,9 +83,8 @@ pub unsafe fn is_executable() -> bool {
 }
 
 pub unsafe fn seed_hashes() {
-    let seed = &raw mut STATE.hash_seed;
-    if *seed == 0 && libc::getentropy(seed.cast(), 8) != 0 {
-        *seed = time::kl_nanoseconds() ^ (seed as u64).rotate_left(32);
+    if STATE.hash_seed == 0 {
+        STATE.hash_seed = os::random_seed();
     }
 }
 

@@ -2,23 +2,23 @@
 
 use crate::abi::{TYPE_TEXT, UTF8, UTF16_BIG};
 use crate::bytes;
-use crate::error::{Outcome, flag};
-use crate::header::Header;
+use crate::errors::{Outcome, flag};
+use crate::values::header::Header;
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_decode_char(data: *const u8, size: u32) -> u64 {
+#[unsafe(export_name = symbol!(kl_decode_char))]
+pub unsafe extern "C" fn kl_decode_char(data: *const u8, size: u32) -> u64 {
     let (character, size) = decode(bytes(data, size));
     u64::from(character.unwrap_or(char::REPLACEMENT_CHARACTER)) | ((size as u64) << 32)
 }
 
 /// As `kl_decode_char`, at an offset that is before the end.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_decode_char_at(data: *const u8, size: u32, at: u32) -> u64 {
+#[unsafe(export_name = symbol!(kl_decode_char_at))]
+pub unsafe extern "C" fn kl_decode_char_at(data: *const u8, size: u32, at: u32) -> u64 {
     kl_decode_char(data.add(at as usize), size - at)
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_transcode(
+#[unsafe(export_name = symbol!(kl_transcode))]
+pub unsafe extern "C" fn kl_transcode(
     text: &mut Header,
     data: *const u8,
     size: u32,
@@ -43,8 +43,13 @@ unsafe extern "C" fn kl_transcode(
 }
 
 /// Appends another text in upper or lower case. Bytes that are not UTF-8 stay as they are.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_append_case(text: &mut Header, data: *const u8, size: u32, up: u32) -> u32 {
+#[unsafe(export_name = symbol!(kl_append_case))]
+pub unsafe extern "C" fn kl_append_case(
+    text: &mut Header,
+    data: *const u8,
+    size: u32,
+    up: u32,
+) -> u32 {
     flag(append_case(text, bytes(data, size), up != 0))
 }
 

@@ -2,15 +2,21 @@
 
 use core::cmp::Ordering;
 
-use crate::error::out_of_memory;
-use crate::unicode::Folded;
-use crate::{bytes, libc};
+use crate::bytes;
+use crate::errors::out_of_memory;
+use crate::os::{self, find_byte};
+use crate::text::unicode::Folded;
 
 /// `MText.kNotFound`.
 const NOT_FOUND: u32 = u32::MAX;
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_compare_bytes(a: *const u8, a_size: u32, b: *const u8, b_size: u32) -> i32 {
+#[unsafe(export_name = symbol!(kl_compare_bytes))]
+pub unsafe extern "C" fn kl_compare_bytes(
+    a: *const u8,
+    a_size: u32,
+    b: *const u8,
+    b_size: u32,
+) -> i32 {
     let (a, b) = (bytes(a, a_size), bytes(b, b_size));
     let common = a.len().min(b.len());
     if common > 16 {
@@ -22,8 +28,8 @@ unsafe extern "C" fn kl_compare_bytes(a: *const u8, a_size: u32, b: *const u8, b
     (a_first, a_last, a_size).cmp(&(b_first, b_last, b_size)) as i32
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_hash_bytes(data: *const u8, size: usize, seed: u64) -> u64 {
+#[unsafe(export_name = symbol!(kl_hash_bytes))]
+pub unsafe extern "C" fn kl_hash_bytes(data: *const u8, size: usize, seed: u64) -> u64 {
     let mix = |a: u64, b: u64| {
         let product = u128::from(a) * u128::from(b);
         product as u64 ^ (product >> 64) as u64
@@ -41,8 +47,8 @@ unsafe extern "C" fn kl_hash_bytes(data: *const u8, size: usize, seed: u64) -> u
 }
 
 /// Whether `part` is in the text at an offset, which leaves room for it.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_has_bytes_at(
+#[unsafe(export_name = symbol!(kl_has_bytes_at))]
+pub unsafe extern "C" fn kl_has_bytes_at(
     data: *const u8,
     _: u32,
     at: u32,
@@ -53,15 +59,15 @@ unsafe extern "C" fn kl_has_bytes_at(
 }
 
 /// The offset of a byte, from an offset that is not past the end.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_find_byte(data: *const u8, size: u32, from: u32, byte: u32) -> u32 {
+#[unsafe(export_name = symbol!(kl_find_byte))]
+pub unsafe extern "C" fn kl_find_byte(data: *const u8, size: u32, from: u32, byte: u32) -> u32 {
     let rest = bytes(data.wrapping_add(from as usize), size - from);
     find_byte(rest, byte as u8).map_or(NOT_FOUND, |offset| from + offset as u32)
 }
 
 /// The offset of `part`, from an offset that is not past the end, in linear time.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_find_bytes(
+#[unsafe(export_name = symbol!(kl_find_bytes))]
+pub unsafe extern "C" fn kl_find_bytes(
     data: *const u8,
     size: u32,
     from: u32,
@@ -73,8 +79,8 @@ unsafe extern "C" fn kl_find_bytes(
 }
 
 /// As `kl_find_bytes`, ignoring case. Raises.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_find_folded(
+#[unsafe(export_name = symbol!(kl_find_folded))]
+pub unsafe extern "C" fn kl_find_folded(
     data: *const u8,
     size: u32,
     from: u32,
@@ -86,8 +92,11 @@ unsafe extern "C" fn kl_find_folded(
     let count = part.clone().count();
     let mut nearby = [Step { unit: 0, fallback: 0 }; 32];
     let far = count > nearby.len();
-    let table =
-        if far { libc::calloc(count, size_of::<Step>()).cast() } else { nearby.as_mut_ptr() };
+    let table = if far {
+        os::allocate_zeroed(count, size_of::<Step>()).cast()
+    } else {
+        nearby.as_mut_ptr()
+    };
     if table.is_null() {
         out_of_memory();
         return 1;
@@ -97,14 +106,14 @@ unsafe extern "C" fn kl_find_folded(
     let found = find_folded(bytes(data.wrapping_add(from as usize), size - from), steps);
     *offset = found.map_or(NOT_FOUND, |offset| from + offset as u32);
     if far {
-        libc::free(table.cast());
+        os::free(table.cast());
     }
     0
 }
 
 /// -1, 0 or 1, ignoring case.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_compare_folded(
+#[unsafe(export_name = symbol!(kl_compare_folded))]
+pub unsafe extern "C" fn kl_compare_folded(
     a: *const u8,
     a_size: u32,
     b: *const u8,
@@ -114,8 +123,8 @@ unsafe extern "C" fn kl_compare_folded(
 }
 
 /// Whether a text begins with `part`, or ends with it if `at_end`, ignoring case.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_has_folded_end(
+#[unsafe(export_name = symbol!(kl_has_folded_end))]
+pub unsafe extern "C" fn kl_has_folded_end(
     data: *const u8,
     size: u32,
     part: *const u8,
@@ -135,12 +144,6 @@ unsafe extern "C" fn kl_has_folded_end(
     let starts_whole = text.is_between_characters();
     let matches = part.all(|unit| text.next() == Some(unit));
     (starts_whole && matches && text.is_between_characters()).into()
-}
-
-pub fn find_byte(text: &[u8], byte: u8) -> Option<usize> {
-    // SAFETY: only the slice is read.
-    let found = unsafe { libc::memchr(text.as_ptr(), byte.into(), text.len()) };
-    (!found.is_null()).then(|| found as usize - text.as_ptr() as usize)
 }
 
 /// Up to 16 bytes as two words, each in the order of the text, that cover them between them.

@@ -1,9 +1,10 @@
 //! Putting an error into words, without the heap.
 
 use crate::abi::{SITE_ORDINAL, SITE_SIGNED};
-use crate::error::{Error, INNER_SITES, OUTER_SITES, site_string};
-use crate::libc;
-use crate::number::{Buffer, decimal};
+use crate::errors::{Error, INNER_SITES, OUTER_SITES, site_string};
+use crate::os;
+use crate::text::buffer::Buffer;
+use crate::text::number::decimal;
 
 /// `MError.kModule.Program`.
 const PROGRAM_MODULE: u32 = 0x1_0000;
@@ -75,7 +76,7 @@ pub unsafe fn describe(error: &Error, put: &mut dyn FnMut(&[u8])) {
     put(error.text.bytes());
     if error.errno != 0 {
         put(b": ");
-        put(libc::describe(error.errno));
+        put(os::describe(error.errno));
     }
 }
 
@@ -123,7 +124,7 @@ impl Report {
 
     pub fn finish(self) {
         // There is nowhere left to report a failure.
-        let _ = libc::write_all(2, self.0.bytes());
+        let _ = os::File::STANDARD_ERROR.write_all(self.0.bytes());
     }
 }
 

@@ -1,7 +1,7 @@
 //! The integer operations that are too long to inline. Each works on signs and magnitudes.
 
 use crate::abi::{ARITHMETIC_SIGNED, ARITHMETIC_WIDE, ARITHMETIC_WRAPPING, Arithmetic, ErrorKind};
-use crate::error::raise;
+use crate::errors::raise;
 
 const POWER: u32 = Arithmetic::Power as u32;
 const DIVISOR: u32 = Arithmetic::GreatestCommonDivisor as u32;
@@ -14,8 +14,14 @@ struct Exact {
     too_large: bool,
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_arithmetic(operation: u32, a: u64, b: u64, c: u64, to: *mut u64) -> u32 {
+#[unsafe(export_name = symbol!(kl_arithmetic))]
+pub unsafe extern "C" fn kl_arithmetic(
+    operation: u32,
+    a: u64,
+    b: u64,
+    c: u64,
+    to: *mut u64,
+) -> u32 {
     match evaluate(operation, a, b, c) {
         Ok(result) => *to = result,
         Err((kind, message)) => {

@@ -6,8 +6,9 @@
 
 use core::ptr::null_mut;
 
-use crate::heap::{MAX_SMALL, free_list};
-use crate::{checked, libc};
+use crate::memory::checked;
+use crate::memory::heap::{MAX_SMALL, free_list};
+use crate::os;
 
 /// A multiple of every system's own page size.
 const PAGE: usize = 64 << 10;
@@ -160,17 +161,16 @@ unsafe fn take_pooled() -> Option<*mut Page> {
 unsafe fn take_untouched() -> Option<*mut Page> {
     if PAGES.large_peak - PAGES.large > SMALL_FOOTPRINT {
         // Freed large blocks would otherwise stay resident beside the new pages.
-        #[cfg(all(target_os = "linux", target_env = "gnu"))]
-        libc::malloc_trim(0);
+        os::trim();
         PAGES.large_peak = PAGES.large;
     }
     if PAGES.untouched_size == 0 {
         let huge = PAGES.small >= HUGE_PAGES_FROM;
         let (size, align) = if huge { (2 * HUGE_PAGE, HUGE_PAGE) } else { (16 * PAGE, PAGE) };
-        PAGES.untouched = map_aligned(size, align)?;
+        PAGES.untouched = os::map_aligned(size, align)?;
         PAGES.untouched_size = size;
         if huge {
-            libc::prefer_huge_pages(PAGES.untouched, size);
+            os::prefer_huge_pages(PAGES.untouched, size);
         }
     }
     let page = PAGES.untouched;
@@ -181,17 +181,6 @@ unsafe fn take_untouched() -> Option<*mut Page> {
     Some(page.cast())
 }
 
-unsafe fn map_aligned(size: usize, align: usize) -> Option<*mut u8> {
-    let start = libc::map(size + align, 0)?;
-    // The highest place, so that it adjoins the mapping before it and the system merges the two.
-    let before = align - start as usize % align;
-    libc::munmap(start, before);
-    if before < align {
-        libc::munmap(start.add(before + size), align - before);
-    }
-    Some(start.add(before))
-}
-
 /// Unmaps pooled pages until so many bytes have gone, and says how many did.
 unsafe fn release(wanted: usize) -> usize {
     let mut released = 0;
@@ -199,7 +188,7 @@ unsafe fn release(wanted: usize) -> usize {
         && let Some(page) = take_pooled()
     {
         // The system refuses when it would have too many separate mappings.
-        if libc::munmap(page.cast(), PAGE) != 0 {
+        if !os::unmap(page.cast(), PAGE) {
             add_to_pool(page);
             break;
         }

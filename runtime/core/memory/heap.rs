@@ -3,17 +3,18 @@
 use core::ptr::{copy_nonoverlapping, null_mut};
 
 use crate::abi::{MAX_SMALL_BLOCK, MIN_BLOCK};
-use crate::{STATE, checked, libc, pages};
+use crate::memory::{checked, pages};
+use crate::{STATE, os};
 
 pub const MAX_SMALL: usize = MAX_SMALL_BLOCK as usize;
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_allocate(size: usize, type_number: u32) -> *mut u8 {
+#[unsafe(export_name = symbol!(kl_allocate))]
+pub unsafe extern "C" fn kl_allocate(size: usize, type_number: u32) -> *mut u8 {
     allocate(block_size(size), type_number)
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_free(block: *mut u8, size: usize) {
+#[unsafe(export_name = symbol!(kl_free))]
+pub unsafe extern "C" fn kl_free(block: *mut u8, size: usize) {
     free(block, block_size(size));
 }
 
@@ -54,7 +55,7 @@ pub unsafe fn resize(
 ) -> *mut u8 {
     if old > MAX_SMALL && new > MAX_SMALL && !checked::is_on() {
         STATE.allocation_count += 1;
-        return take_large(old, new, || libc::realloc(block, new));
+        return take_large(old, new, || os::reallocate(block, new));
     }
     let moved = allocate(new, type_number);
     if !moved.is_null() {
@@ -96,7 +97,7 @@ unsafe fn allocate_slowly(size: usize, type_number: u32) -> *mut u8 {
         checked::allocate(size, type_number)
     } else if size > MAX_SMALL {
         STATE.allocation_count += 1;
-        take_large(0, size, || libc::malloc(size))
+        take_large(0, size, || os::allocate(size))
     } else {
         pages::refill(size);
         pop(size).unwrap_or(null_mut())
@@ -112,7 +113,7 @@ unsafe fn free_slowly(block: *mut u8, size: usize) {
         push(block, size);
     } else {
         pages::large_block_changed(size, 0);
-        libc::free(block);
+        os::free(block);
     }
 }
 
@@ -128,16 +129,8 @@ unsafe fn take_large(old: usize, new: usize, ask: impl Fn() -> *mut u8) -> *mut 
         pages::large_block_changed(old, new);
         // A block that grows by doubling may be half empty, so it must be larger to gain as much.
         if new >= if old == 0 { 4 << 20 } else { 48 << 20 } {
-            use_huge_pages(block, new);
+            os::prefer_huge_block(block, new);
         }
     }
     block
-}
-
-/// glibc gives a large block a mapping of its own, 16 bytes in. All of that is advised, because
-/// `realloc` cannot move a mapping whose parts differ.
-unsafe fn use_huge_pages(block: *mut u8, size: usize) {
-    if block as usize % 4096 == 16 {
-        libc::prefer_huge_pages(block.sub(16), size + 24);
-    }
 }

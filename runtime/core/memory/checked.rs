@@ -2,8 +2,9 @@
 
 use core::ptr::null_mut;
 
-use crate::report::Report;
-use crate::{destroy, fault, heap, libc};
+use crate::errors::report::Report;
+use crate::memory::{destroy, heap};
+use crate::{fault, os};
 
 #[derive(Clone, Copy)]
 struct Live {
@@ -39,7 +40,7 @@ pub unsafe fn add_object(checked: bool) {
         CHECKER.mixed = true;
     } else if !CHECKER.on {
         CHECKER.on = true;
-        CHECKER.until_failure = libc::number_from_environment(c"KL_FAIL_ALLOCATION").unwrap_or(0);
+        CHECKER.until_failure = os::number_from_environment(c"KL_FAIL_ALLOCATION").unwrap_or(0);
     }
 }
 
@@ -53,7 +54,7 @@ pub unsafe fn allocate(size: usize, type_number: u32) -> *mut u8 {
     if CHECKER.count * 2 >= CHECKER.capacity && !grow() {
         return null_mut();
     }
-    let block = libc::malloc(size);
+    let block = os::allocate(size);
     if !block.is_null() {
         let key = !(block as usize);
         *find(key) = Live { key, size: size.min(u32::MAX as usize) as u32, type_number };
@@ -80,7 +81,7 @@ pub unsafe fn free(block: *mut u8, size: usize) -> bool {
         block.cast::<u64>().add(word).write_volatile(0xDDDD_DDDD_DDDD_DDDD);
     }
     remove(entry);
-    libc::free(block);
+    os::free(block);
     true
 }
 
@@ -111,7 +112,7 @@ pub unsafe fn report_leaks() -> bool {
         report.text("break the cycle, or use `WeakRef`\n");
         report.finish();
     }
-    libc::free(CHECKER.table.cast());
+    os::free(CHECKER.table.cast());
     (CHECKER.table, CHECKER.capacity, CHECKER.count) = (null_mut(), 0, 0);
     leaked
 }
@@ -155,7 +156,7 @@ unsafe fn remove(entry: *mut Live) {
 unsafe fn grow() -> bool {
     let (old, old_capacity) = (CHECKER.table, CHECKER.capacity);
     let capacity = (old_capacity * 2).max(256);
-    let table = libc::calloc(capacity, size_of::<Live>());
+    let table = os::allocate_zeroed(capacity, size_of::<Live>());
     if table.is_null() {
         return false;
     }
@@ -163,6 +164,6 @@ unsafe fn grow() -> bool {
     for live in (0..old_capacity).map(|at| *old.add(at)).filter(|live| live.key != 0) {
         *find(live.key) = live;
     }
-    libc::free(old.cast());
+    os::free(old.cast());
     true
 }

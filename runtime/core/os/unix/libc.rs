@@ -1,11 +1,10 @@
 //! The part of libc that the runtime uses, on 64-bit Linux and macOS.
 
-use core::ffi::{CStr, c_char, c_int, c_uint};
+use core::ffi::{c_char, c_int, c_uint};
 
-/// A value of `errno`.
-pub type Errno = c_int;
+use super::{Errno, Status};
 
-const fn by_system<T: Copy>(linux: T, macos: T) -> T {
+pub const fn by_system<T: Copy>(linux: T, macos: T) -> T {
     if cfg!(target_os = "macos") { macos } else { linux }
 }
 
@@ -46,12 +45,12 @@ pub const SIG_IGN: usize = 1;
 pub const CLOCK_REALTIME: c_int = 0;
 pub const CLOCK_MONOTONIC: c_int = by_system(1, 6);
 pub const MAP_STACK: c_int = by_system(0x2_0000 | 0x4000, 0); // With `MAP_NORESERVE`.
-const MAP_PRIVATE_ANONYMOUS: c_int = 2 | by_system(0x20, 0x1000);
-const PROT_READ_WRITE: c_int = 3;
-const POLLIN: i16 = 1;
-const POLLOUT: i16 = 4;
+pub const MAP_PRIVATE_ANONYMOUS: c_int = 2 | by_system(0x20, 0x1000);
+pub const PROT_READ_WRITE: c_int = 3;
+pub const POLLIN: i16 = 1;
+pub const POLLOUT: i16 = 4;
 /// macOS refuses to transfer 2 GiB at once.
-const MAX_TRANSFER: usize = 1 << 30;
+pub const MAX_TRANSFER: usize = 1 << 30;
 
 /// At least as large as a `pthread_mutex_t`.
 pub type Mutex = [u64; 8];
@@ -61,41 +60,11 @@ pub type ThreadKey = usize;
 #[cfg(not(target_os = "macos"))]
 pub type ThreadKey = c_uint;
 
-/// At least as large as a `struct stat`.
-#[repr(C, align(8))]
-pub struct Status([u32; 64]);
-
-impl Status {
-    pub const EMPTY: Status = Status([0; 64]);
-
-    pub fn is_regular(&self) -> bool {
-        self.mode() & 0o170_000 == 0o100_000
-    }
-
-    pub fn is_folder(&self) -> bool {
-        self.mode() & 0o170_000 == 0o040_000
-    }
-
-    pub fn permissions(&self) -> c_uint {
-        self.mode() & 0o777
-    }
-
-    /// The user and the group.
-    pub fn owner(&self) -> (c_uint, c_uint) {
-        let at = by_system(if cfg!(target_arch = "x86_64") { 7 } else { 6 }, 4);
-        (self.0[at], self.0[at + 1])
-    }
-
-    fn mode(&self) -> u32 {
-        self.0[by_system(if cfg!(target_arch = "x86_64") { 6 } else { 4 }, 1)] & 0xFFFF
-    }
-}
-
 #[repr(C)]
-struct Poll {
-    descriptor: c_int,
-    events: i16,
-    returned: i16,
+pub struct Poll {
+    pub descriptor: c_int,
+    pub events: i16,
+    pub returned: i16,
 }
 
 unsafe extern "C" {
@@ -106,9 +75,9 @@ unsafe extern "C" {
     pub fn clock_gettime(clock: c_int, time: &mut [i64; 2]) -> c_int;
     pub fn getentropy(buffer: *mut u8, size: usize) -> c_int;
     pub safe fn getpid() -> c_int;
-    fn strerror(errno: Errno) -> *const c_char;
+    pub fn strerror(errno: Errno) -> *const c_char;
     #[cfg_attr(target_os = "macos", link_name = "__error")]
-    safe fn __errno_location() -> *mut Errno;
+    pub safe fn __errno_location() -> *mut Errno;
 
     pub safe fn malloc(size: usize) -> *mut u8;
     pub safe fn calloc(count: usize, size: usize) -> *mut u8;
@@ -116,7 +85,7 @@ unsafe extern "C" {
     pub fn free(block: *mut u8);
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     pub safe fn malloc_trim(keep: usize) -> c_int;
-    fn mmap(
+    pub fn mmap(
         at: *mut u8,
         size: usize,
         access: c_int,
@@ -126,15 +95,15 @@ unsafe extern "C" {
     ) -> *mut u8;
     pub fn munmap(at: *mut u8, size: usize) -> c_int;
     pub fn mprotect(at: *mut u8, size: usize, access: c_int) -> c_int;
-    fn madvise(at: *mut u8, size: usize, advice: c_int) -> c_int;
+    pub fn madvise(at: *mut u8, size: usize, advice: c_int) -> c_int;
     pub fn memchr(data: *const u8, byte: c_int, size: usize) -> *const u8;
 
     pub fn open(path: *const c_char, flags: c_int, ...) -> c_int;
     pub fn fcntl(file: c_int, command: c_int, ...) -> c_int;
     pub fn close(file: c_int) -> c_int;
-    fn read(file: c_int, data: *mut u8, size: usize) -> isize;
-    fn write(file: c_int, data: *const u8, size: usize) -> isize;
-    fn poll(files: &mut Poll, count: usize, timeout: c_int) -> c_int;
+    pub fn read(file: c_int, data: *mut u8, size: usize) -> isize;
+    pub fn write(file: c_int, data: *const u8, size: usize) -> isize;
+    pub fn poll(files: &mut Poll, count: usize, timeout: c_int) -> c_int;
     pub safe fn isatty(file: c_int) -> c_int;
     pub safe fn lseek(file: c_int, offset: i64, whence: c_int) -> i64;
     pub safe fn ftruncate(file: c_int, size: i64) -> c_int;
@@ -177,90 +146,4 @@ unsafe extern "C" {
     pub fn pthread_get_stackaddr_np(thread: usize) -> usize;
     #[cfg(target_os = "macos")]
     pub fn pthread_get_stacksize_np(thread: usize) -> usize;
-}
-
-pub fn errno() -> Errno {
-    // SAFETY: libc gives the address of this thread's variable.
-    unsafe { *__errno_location() }
-}
-
-pub fn clear_errno() {
-    // SAFETY: as for `errno`.
-    unsafe { *__errno_location() = 0 }
-}
-
-/// What the system calls an error. Valid until the next call.
-pub unsafe fn describe<'a>(errno: Errno) -> &'a [u8] {
-    CStr::from_ptr(strerror(errno)).to_bytes()
-}
-
-/// Makes a call that gives a negative number on failure, again whenever it is interrupted.
-pub fn retry<T: Default + PartialOrd>(mut call: impl FnMut() -> T) -> Result<T, Errno> {
-    loop {
-        let result = call();
-        if result >= T::default() {
-            return Ok(result);
-        }
-        if errno() != EINTR {
-            return Err(errno());
-        }
-    }
-}
-
-pub fn write_all(file: c_int, mut data: &[u8]) -> Result<(), Errno> {
-    while !data.is_empty() {
-        // SAFETY: no more than the slice is read.
-        let call = || unsafe { write(file, data.as_ptr(), data.len().min(MAX_TRANSFER)) };
-        match transfer(file, POLLOUT, call)? {
-            0 => return Err(EIO),
-            written => data = data.get(written..).unwrap_or_default(),
-        }
-    }
-    Ok(())
-}
-
-/// Reads what is ready into `size` writable bytes; nothing means the end.
-pub unsafe fn read_some(file: c_int, data: *mut u8, size: usize) -> Result<usize, Errno> {
-    transfer(file, POLLIN, || read(file, data, size.min(MAX_TRANSFER)))
-}
-
-/// Fresh zeroed pages.
-pub fn map(size: usize, flags: c_int) -> Option<*mut u8> {
-    let flags = MAP_PRIVATE_ANONYMOUS | flags;
-    // SAFETY: the system chooses the address, so nothing is replaced.
-    let start = unsafe { mmap(core::ptr::null_mut(), size, PROT_READ_WRITE, flags, -1, 0) };
-    (start as isize != -1).then_some(start)
-}
-
-/// Only advice, which changes no contents: far fewer page faults, where the system takes it.
-pub unsafe fn prefer_huge_pages(start: *mut u8, size: usize) {
-    const MADV_HUGEPAGE: c_int = 14;
-    if cfg!(target_os = "linux") {
-        madvise(start, size, MADV_HUGEPAGE);
-    }
-}
-
-/// The value of an environment variable that holds a decimal number.
-pub unsafe fn number_from_environment(name: &CStr) -> Option<u32> {
-    let value = getenv(name.as_ptr());
-    if value.is_null() || *value == 0 {
-        return None;
-    }
-    CStr::from_ptr(value).to_bytes().iter().try_fold(0u32, |number, &digit| {
-        number.checked_mul(10)?.checked_add(char::from(digit).to_digit(10)?)
-    })
-}
-
-/// Waits for a descriptor that another process has made non-blocking.
-fn transfer(file: c_int, events: i16, mut call: impl FnMut() -> isize) -> Result<usize, Errno> {
-    loop {
-        match retry(&mut call) {
-            Err(EAGAIN) => {
-                let mut wanted = Poll { descriptor: file, events, returned: 0 };
-                // SAFETY: there is one entry.
-                retry(|| unsafe { poll(&mut wanted, 1, -1) })?;
-            }
-            result => return result.map(|size| size as usize),
-        }
-    }
 }

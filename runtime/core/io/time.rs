@@ -1,26 +1,25 @@
 //! Clocks and the calendar.
 
-use crate::error::flag;
-use crate::header::Header;
-use crate::libc;
-use crate::number::Buffer;
+use crate::errors::flag;
+use crate::os;
+use crate::text::buffer::Buffer;
+use crate::values::header::Header;
 
 const DAY: i64 = 86_400;
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_now() -> i64 {
-    clock(libc::CLOCK_REALTIME)[0]
+#[unsafe(export_name = symbol!(kl_now))]
+pub unsafe extern "C" fn kl_now() -> i64 {
+    os::seconds_since_1970()
 }
 
-#[unsafe(no_mangle)]
+#[unsafe(export_name = symbol!(kl_nanoseconds))]
 pub unsafe extern "C" fn kl_nanoseconds() -> u64 {
-    let [seconds, nanoseconds] = clock(libc::CLOCK_MONOTONIC);
-    seconds as u64 * 1_000_000_000 + nanoseconds as u64
+    os::steady_nanoseconds()
 }
 
 /// Stores the date of a time, and gives the seconds since its midnight.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_split_time(
+#[unsafe(export_name = symbol!(kl_split_time))]
+pub unsafe extern "C" fn kl_split_time(
     time: i64,
     year: *mut i64,
     month: *mut u32,
@@ -30,8 +29,8 @@ unsafe extern "C" fn kl_split_time(
     time.rem_euclid(DAY) as u32
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_append_time(text: &mut Header, time: i64) -> u32 {
+#[unsafe(export_name = symbol!(kl_append_time))]
+pub unsafe extern "C" fn kl_append_time(text: &mut Header, time: i64) -> u32 {
     let (year, month, day) = date(time.div_euclid(DAY));
     let seconds = time.rem_euclid(DAY) as u32;
     let mut form = Buffer::<40>::new();
@@ -43,12 +42,6 @@ unsafe extern "C" fn kl_append_time(text: &mut Header, time: i64) -> u32 {
         form.push_number(part.into(), 2);
     }
     flag(text.append(form.bytes()))
-}
-
-unsafe fn clock(which: i32) -> [i64; 2] {
-    let mut time = [0; 2];
-    libc::clock_gettime(which, &mut time);
-    time
 }
 
 /// The Gregorian year, month and day so many days after the start of 1970.

@@ -3,17 +3,12 @@
 use core::fmt::{LowerExp, Write};
 
 use crate::bytes;
-use crate::error::{Outcome, flag};
-use crate::header::Header;
+use crate::errors::{Outcome, flag};
+use crate::text::buffer::Buffer;
+use crate::values::header::Header;
 
-/// Up to `N` bytes on the stack; what does not fit is dropped.
-pub struct Buffer<const N: usize> {
-    bytes: [u8; N],
-    size: usize,
-}
-
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_append_unsigned(text: &mut Header, number: u64) -> u32 {
+#[unsafe(export_name = symbol!(kl_append_unsigned))]
+pub unsafe extern "C" fn kl_append_unsigned(text: &mut Header, number: u64) -> u32 {
     if number < 100_000_000 && (text.has_room(8) || text.start_small(8)) {
         let digits = eight_digits(number as u32);
         let zero_bits = (digits | (1 << 56)).trailing_zeros() & !7;
@@ -25,27 +20,27 @@ unsafe extern "C" fn kl_append_unsigned(text: &mut Header, number: u64) -> u32 {
     append_integer(text, number, false)
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_append_signed(text: &mut Header, number: i64) -> u32 {
+#[unsafe(export_name = symbol!(kl_append_signed))]
+pub unsafe extern "C" fn kl_append_signed(text: &mut Header, number: i64) -> u32 {
     match u64::try_from(number) {
         Ok(number) => kl_append_unsigned(text, number),
         Err(_) => append_integer(text, number.unsigned_abs(), true),
     }
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_append_single(text: &mut Header, number: f32) -> u32 {
+#[unsafe(export_name = symbol!(kl_append_single))]
+pub unsafe extern "C" fn kl_append_single(text: &mut Header, number: f32) -> u32 {
     flag(append_float(text, number.into(), &number.abs()))
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_append_double(text: &mut Header, number: f64) -> u32 {
+#[unsafe(export_name = symbol!(kl_append_double))]
+pub unsafe extern "C" fn kl_append_double(text: &mut Header, number: f64) -> u32 {
     flag(append_float(text, number, &number.abs()))
 }
 
 /// Appends a float, correctly rounded to so many digits after the point.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_append_fixed(text: &mut Header, number: f64, digits: u32) -> u32 {
+#[unsafe(export_name = symbol!(kl_append_fixed))]
+pub unsafe extern "C" fn kl_append_fixed(text: &mut Header, number: f64, digits: u32) -> u32 {
     /// No float has a digit other than zero further along.
     const MAX_DIGITS: usize = 1074;
     if !number.is_finite() {
@@ -55,50 +50,26 @@ unsafe extern "C" fn kl_append_fixed(text: &mut Header, number: f64, digits: u32
     let zeros = digits as usize - exact;
     let mut form = Buffer::<{ 320 + MAX_DIGITS }>::new();
     let _ = write!(form, "{number:.exact$}");
-    flag(text.reserve_more(form.size + zeros).map(|()| {
+    flag(text.reserve_more(form.bytes().len() + zeros).map(|()| {
         text.put(form.bytes());
         (0..zeros).for_each(|_| text.put(b"0"));
     }))
 }
 
 /// Gives 1 if the text is a float, and stores the nearest `float64`, or `float32` if `single`.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_parse_float(data: *const u8, size: u32, single: u32, to: *mut f64) -> u32 {
+#[unsafe(export_name = symbol!(kl_parse_float))]
+pub unsafe extern "C" fn kl_parse_float(
+    data: *const u8,
+    size: u32,
+    single: u32,
+    to: *mut f64,
+) -> u32 {
     let parsed = core::str::from_utf8(bytes(data, size)).ok().and_then(|text| match single {
         0 => text.parse().ok(),
         _ => text.parse::<f32>().ok().map(f64::from),
     });
     *to = parsed.unwrap_or(0.0);
     parsed.is_some().into()
-}
-
-impl<const N: usize> Buffer<N> {
-    pub const fn new() -> Self {
-        Self { bytes: [0; N], size: 0 }
-    }
-
-    pub fn bytes(&self) -> &[u8] {
-        self.bytes.get(..self.size).unwrap_or_default()
-    }
-
-    pub fn push(&mut self, bytes: &[u8]) {
-        for (slot, byte) in self.bytes.iter_mut().skip(self.size).zip(bytes) {
-            *slot = *byte;
-            self.size += 1;
-        }
-    }
-
-    /// Adds a number, with zeros before it if it has fewer than `least` digits.
-    pub fn push_number(&mut self, number: u64, least: usize) {
-        self.push(decimal(number, least, &mut [0; 24]));
-    }
-}
-
-impl<const N: usize> Write for Buffer<N> {
-    fn write_str(&mut self, text: &str) -> core::fmt::Result {
-        self.push(text.as_bytes());
-        Ok(())
-    }
 }
 
 /// The digits of a number, at least `least` of them.

@@ -5,13 +5,17 @@ use core::ops::Range;
 use core::ptr::{copy, copy_nonoverlapping};
 
 use crate::abi::{COUNT_ONE, TYPE_TEXT, TypeInfo};
-use crate::destroy::type_info;
-use crate::error::{Outcome, flag, out_of_memory};
-use crate::header::{Header, OUTGROWN, Storage, in_use};
-use crate::libc;
+use crate::errors::{Outcome, flag, out_of_memory};
+use crate::memory::destroy::type_info;
+use crate::os;
+use crate::values::header::{Header, OUTGROWN, Storage, in_use};
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_assign(header: &mut Header, source: &mut Header, type_number: u32) -> u32 {
+#[unsafe(export_name = symbol!(kl_assign))]
+pub unsafe extern "C" fn kl_assign(
+    header: &mut Header,
+    source: &mut Header,
+    type_number: u32,
+) -> u32 {
     flag(if type_number == TYPE_TEXT {
         assign_text(header, source)
     } else {
@@ -19,7 +23,7 @@ unsafe extern "C" fn kl_assign(header: &mut Header, source: &mut Header, type_nu
     })
 }
 
-#[unsafe(no_mangle)]
+#[unsafe(export_name = symbol!(kl_copy_text))]
 pub unsafe extern "C" fn kl_copy_text(
     header: *mut Header,
     data: *mut u8,
@@ -126,7 +130,7 @@ unsafe fn assign_held(array: &mut Header, source: &mut Header, info: &TypeInfo) 
     let (count, valid) = (source.count, array.count.max(*array.valid()));
     let vacated = count..array.count;
     if !vacated.is_empty() {
-        let default = libc::malloc(info.item_size.max(1));
+        let default = os::allocate(info.item_size.max(1));
         if default.is_null() {
             return Err(out_of_memory());
         }
@@ -138,7 +142,7 @@ unsafe fn assign_held(array: &mut Header, source: &mut Header, info: &TypeInfo) 
             }
             overwrite(item(array.data, ordinal, info), default, info);
         }
-        libc::free(default);
+        os::free(default);
     }
     move_over(array.data, valid, source, info);
     array.count = count;

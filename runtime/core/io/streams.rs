@@ -2,11 +2,13 @@
 //! while it holds something unusually long.
 
 use crate::abi::{COUNT_ONE, TYPE_APPENDED, TYPE_TEXT};
-use crate::assign::{assign_text, set_bytes};
-use crate::error::{Outcome, flag, stream_failed};
-use crate::header::{Header, Storage};
-use crate::search::find_byte;
-use crate::{file, libc, start};
+use crate::errors::{Outcome, flag, stream_failed};
+use crate::io::file;
+use crate::os;
+use crate::os::{File, find_byte};
+use crate::process::start;
+use crate::values::assign::{assign_text, set_bytes};
+use crate::values::header::{Header, Storage};
 
 const ROOM: usize = 64 << 10;
 /// Leaves a line of ordinary length room in the buffer.
@@ -26,41 +28,41 @@ struct Stream {
 // Zeros keep the buffers out of the executable; `stream` finishes setting them up.
 static mut STREAMS: core::mem::MaybeUninit<[Stream; 3]> = core::mem::MaybeUninit::zeroed();
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_print_begin(number: u32) -> *mut Header {
+#[unsafe(export_name = symbol!(kl_print_begin))]
+pub unsafe extern "C" fn kl_print_begin(number: u32) -> *mut Header {
     let stream = stream(number);
     (*stream).text.count = (*stream).done;
     &raw mut (*stream).text
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_print_end(number: u32) -> u32 {
+#[unsafe(export_name = symbol!(kl_print_end))]
+pub unsafe extern "C" fn kl_print_end(number: u32) -> u32 {
     let stream = stream(number);
     let start = core::mem::replace(&mut (*stream).done, (*stream).text.count);
     if number == 2 {
         // Keeps the two in order when they go to one place.
         return flag(flush(1).and(flush(2)));
     }
-    let is_terminal = *(*stream).is_terminal.get_or_insert_with(|| libc::isatty(1) == 1);
+    let is_terminal = *(*stream).is_terminal.get_or_insert_with(|| File::standard(1).is_terminal());
     let ends_line =
         || (*stream).text.bytes().iter().skip(start as usize).any(|&byte| byte == b'\n');
     if (*stream).done >= WRITE_FROM || (is_terminal && ends_line()) { kl_flush() } else { 0 }
 }
 
-#[unsafe(no_mangle)]
+#[unsafe(export_name = symbol!(kl_flush))]
 pub unsafe extern "C" fn kl_flush() -> u32 {
     flag(flush(1))
 }
 
 /// Replaces a text with the next line, and stores whether there was one. Raises.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_read_line(line: &mut Header, found: *mut bool) -> u32 {
+#[unsafe(export_name = symbol!(kl_read_line))]
+pub unsafe extern "C" fn kl_read_line(line: &mut Header, found: *mut bool) -> u32 {
     flag(read_line(line).map(|was_found| *found = was_found))
 }
 
 /// Replaces a text with the rest of the input. Raises.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_read_all(text: &mut Header) -> u32 {
+#[unsafe(export_name = symbol!(kl_read_all))]
+pub unsafe extern "C" fn kl_read_all(text: &mut Header) -> u32 {
     flag(read_all(text))
 }
 
@@ -89,9 +91,10 @@ unsafe fn reset(stream: *mut Stream) {
 }
 
 /// What cannot be written is dropped, so that one failure is reported once.
-pub unsafe fn write_accepted(number: u32) -> Result<(), libc::Errno> {
+pub unsafe fn write_accepted(number: u32) -> Result<(), os::Errno> {
     let stream = stream(number);
-    let written = libc::write_all(number as i32, crate::bytes((*stream).text.data, (*stream).done));
+    let written =
+        File::standard(number).write_all(crate::bytes((*stream).text.data, (*stream).done));
     reset(stream);
     written
 }
@@ -100,7 +103,7 @@ unsafe fn flush(number: u32) -> Outcome {
     match write_accepted(number) {
         Ok(()) => Ok(()),
         // The reader has all that it wants, as in `program | head`.
-        Err(libc::EPIPE) if start::is_executable() => libc::exit(0),
+        Err(os::BROKEN_PIPE) if start::is_executable() => os::exit(0),
         Err(errno) if number == 1 => Err(stream_failed("cannot write to standard output", errno)),
         Err(errno) => Err(stream_failed("cannot write to standard error", errno)),
     }
@@ -147,7 +150,7 @@ unsafe fn read_more(input: *mut Stream) -> Outcome<bool> {
         text.count -= consumed;
         text.data.copy_from(text.data.add(consumed as usize), text.count as usize);
     }
-    match file::read_more(0, text, usize::MAX)? {
+    match file::read_more(File::standard(0), text, usize::MAX)? {
         Ok(size) => Ok(size > 0),
         Err(errno) => Err(stream_failed("cannot read standard input", errno)),
     }

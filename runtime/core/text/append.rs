@@ -3,17 +3,18 @@
 use core::ptr::copy_nonoverlapping;
 
 use crate::abi::{COUNT_ONE, LIMIT_NONE, TYPE_TEXT};
-use crate::error::{Outcome, flag};
-use crate::header::{FIRST_TEXT_BLOCK, Header};
-use crate::{bytes, heap};
+use crate::bytes;
+use crate::errors::{Outcome, flag};
+use crate::memory::heap;
+use crate::values::header::{FIRST_TEXT_BLOCK, Header};
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_append_bytes(text: &mut Header, data: *const u8, size: u32) -> u32 {
+#[unsafe(export_name = symbol!(kl_append_bytes))]
+pub unsafe extern "C" fn kl_append_bytes(text: &mut Header, data: *const u8, size: u32) -> u32 {
     append(text, data, size as usize)
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_append_quoted(text: &mut Header, data: *const u8, size: u32) -> u32 {
+#[unsafe(export_name = symbol!(kl_append_quoted))]
+pub unsafe extern "C" fn kl_append_quoted(text: &mut Header, data: *const u8, size: u32) -> u32 {
     let size = size as usize;
     let Ok(data) = text.reserve_beside(size + 2, data) else { return 1 };
     text.put(b"\"");
@@ -23,15 +24,15 @@ unsafe extern "C" fn kl_append_quoted(text: &mut Header, data: *const u8, size: 
 }
 
 /// A number that is no character prints as U+FFFD.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_append_char(text: &mut Header, code: u32) -> u32 {
+#[unsafe(export_name = symbol!(kl_append_char))]
+pub unsafe extern "C" fn kl_append_char(text: &mut Header, code: u32) -> u32 {
     let character = char::from_u32(code).unwrap_or(char::REPLACEMENT_CHARACTER);
     flag(text.append(character.encode_utf8(&mut [0; 4]).as_bytes()))
 }
 
 /// Appends so many bytes of a text, from an offset; the caller has checked both.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn kl_append_part(
+#[unsafe(export_name = symbol!(kl_append_part))]
+pub unsafe extern "C" fn kl_append_part(
     text: &mut Header,
     data: *const u8,
     _: u32,

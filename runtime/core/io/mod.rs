@@ -1,0 +1,5 @@
+//! Files, the standard streams and clocks, as the library sees them.
+
+pub mod file;
+pub mod streams;
+pub mod time;

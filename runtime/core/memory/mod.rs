@@ -1,0 +1,6 @@
+//! The heap: allocating blocks, destroying them, and checking both.
+
+pub mod checked;
+pub mod destroy;
+pub mod heap;
+pub mod pages;

@@ -1,0 +1,49 @@
+//! Everything that the runtime asks of the operating system.
+//!
+//! No other module calls the C library or knows which system it runs on. A port gives the names
+//! that this file exports. A call that can fail gives an `Errno`, and one that a signal interrupts
+//! is made again.
+
+mod switch;
+mod unix;
+
+use core::ffi::CStr;
+
+pub use switch::call_on_stack;
+pub use unix::errno::{BROKEN_PIPE, Errno, describe, error_kind};
+pub use unix::file::{File, OwnedFile};
+pub use unix::memory::{
+    allocate, allocate_zeroed, find_byte, free, map_aligned, map_stack, prefer_huge_block,
+    prefer_huge_pages, reallocate, trim, unmap,
+};
+pub use unix::path::{Folder, Path};
+pub use unix::process::{
+    abort, environment_variable, exit, ignore_write_signals, random_seed, seconds_since_1970,
+    steady_nanoseconds,
+};
+pub use unix::replace::replace_file;
+pub use unix::thread::{Mutex, ThreadKey, current_thread, thread_stack};
+
+#[derive(Clone, Copy)]
+pub enum Access {
+    Read,
+    Write,
+    Both,
+}
+
+/// When opening a file makes it.
+#[derive(Clone, Copy)]
+pub enum Creation {
+    Never,
+    IfMissing,
+    /// A file that exists is an error.
+    New,
+}
+
+/// The value of an environment variable that holds a decimal number.
+pub unsafe fn number_from_environment(name: &CStr) -> Option<u32> {
+    let digits = environment_variable(name).filter(|digits| !digits.is_empty())?;
+    digits.iter().try_fold(0u32, |number, &digit| {
+        number.checked_mul(10)?.checked_add(char::from(digit).to_digit(10)?)
+    })
+}

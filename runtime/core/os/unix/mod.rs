@@ -1,0 +1,14 @@
+//! The operating-system layer for 64-bit Linux and macOS.
+
+pub mod errno;
+pub mod file;
+mod libc;
+pub mod memory;
+pub mod path;
+pub mod process;
+pub mod replace;
+mod status;
+pub mod thread;
+
+use errno::Errno;
+use status::Status;

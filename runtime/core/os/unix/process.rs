@@ -1,0 +1,47 @@
+//! The running process: its end, environment, signals and clocks.
+
+use core::ffi::{CStr, c_int};
+
+use super::libc;
+pub use super::libc::{abort, exit};
+
+/// Valid until the environment is changed.
+pub unsafe fn environment_variable<'a>(name: &CStr) -> Option<&'a [u8]> {
+    let value = libc::getenv(name.as_ptr());
+    (!value.is_null()).then(|| CStr::from_ptr(value).to_bytes())
+}
+
+/// Makes a write to a closed pipe, or past the limit on a file's size, fail like any other.
+pub fn ignore_write_signals() {
+    for signal in [libc::SIGPIPE, libc::SIGXFSZ] {
+        // SAFETY: no handler is installed.
+        unsafe { libc::signal(signal, libc::SIG_IGN) };
+    }
+}
+
+/// Unpredictable if the system has a source of randomness; otherwise from the time and an address.
+pub fn random_seed() -> u64 {
+    let mut seed = 0u64;
+    // SAFETY: the size is the variable's.
+    if unsafe { libc::getentropy((&raw mut seed).cast(), 8) } != 0 {
+        seed = steady_nanoseconds() ^ (&raw const seed as u64).rotate_left(32);
+    }
+    seed
+}
+
+pub fn seconds_since_1970() -> i64 {
+    clock(libc::CLOCK_REALTIME)[0]
+}
+
+/// From an arbitrary start; never goes back.
+pub fn steady_nanoseconds() -> u64 {
+    let [seconds, nanoseconds] = clock(libc::CLOCK_MONOTONIC);
+    seconds as u64 * 1_000_000_000 + nanoseconds as u64
+}
+
+fn clock(which: c_int) -> [i64; 2] {
+    let mut time = [0; 2];
+    // SAFETY: a `struct timespec` is two 64-bit numbers.
+    unsafe { libc::clock_gettime(which, &mut time) };
+    time
+}

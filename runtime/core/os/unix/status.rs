@@ -1,0 +1,35 @@
+//! `struct stat`, whose layout differs with the system and the processor.
+
+use core::ffi::c_uint;
+
+use super::libc::by_system;
+
+/// At least as large as a `struct stat`.
+#[repr(C, align(8))]
+pub struct Status([u32; 64]);
+
+impl Status {
+    pub const EMPTY: Status = Status([0; 64]);
+
+    pub fn is_regular(&self) -> bool {
+        self.mode() & 0o170_000 == 0o100_000
+    }
+
+    pub fn is_folder(&self) -> bool {
+        self.mode() & 0o170_000 == 0o040_000
+    }
+
+    pub fn permissions(&self) -> c_uint {
+        self.mode() & 0o777
+    }
+
+    /// The user and the group.
+    pub fn owner(&self) -> (c_uint, c_uint) {
+        let at = by_system(if cfg!(target_arch = "x86_64") { 7 } else { 6 }, 4);
+        (self.0[at], self.0[at + 1])
+    }
+
+    fn mode(&self) -> u32 {
+        self.0[by_system(if cfg!(target_arch = "x86_64") { 6 } else { 4 }, 1)] & 0xFFFF
+    }
+}

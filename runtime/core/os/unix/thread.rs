@@ -1,0 +1,66 @@
+//! Threads, and what they wait on.
+
+use core::cell::UnsafeCell;
+use core::ops::Range;
+
+use super::libc;
+pub use super::libc::pthread_self as current_thread;
+
+/// It must not move once it has been used.
+pub struct Mutex(UnsafeCell<libc::Mutex>);
+
+// SAFETY: only the system touches the contents, and it does so atomically.
+unsafe impl Sync for Mutex {}
+
+/// Names one address in each thread: null, or a block from `allocate` that is freed with the thread.
+#[derive(Clone, Copy)]
+pub struct ThreadKey(libc::ThreadKey);
+
+impl Mutex {
+    pub const fn new() -> Mutex {
+        Mutex(UnsafeCell::new(libc::UNLOCKED_MUTEX))
+    }
+
+    pub unsafe fn lock(&self) {
+        libc::pthread_mutex_lock(self.0.get());
+    }
+
+    pub unsafe fn unlock(&self) {
+        libc::pthread_mutex_unlock(self.0.get());
+    }
+}
+
+impl ThreadKey {
+    pub fn new() -> Option<ThreadKey> {
+        let mut key = 0;
+        // SAFETY: libc's own `free` is still there if a shared library has been unloaded.
+        (unsafe { libc::pthread_key_create(&mut key, libc::free) } == 0).then_some(ThreadKey(key))
+    }
+
+    pub unsafe fn get(self) -> *mut u8 {
+        libc::pthread_getspecific(self.0)
+    }
+
+    /// False if there is no memory for it.
+    pub unsafe fn set(self, value: *mut u8) -> bool {
+        libc::pthread_setspecific(self.0, value) == 0
+    }
+}
+
+/// The calling thread's stack. Empty if the system cannot say.
+#[cfg(not(target_os = "macos"))]
+pub unsafe fn thread_stack() -> Range<usize> {
+    let (mut attributes, mut low, mut size) = ([0; 16], 0, 0);
+    if libc::pthread_getattr_np(libc::pthread_self(), &mut attributes) == 0 {
+        libc::pthread_attr_getstack(&attributes, &mut low, &mut size);
+        libc::pthread_attr_destroy(&mut attributes);
+    }
+    // An unlimited stack is reported as reaching the next mapping, far beyond the machine's memory.
+    low + size.saturating_sub(crate::abi::STACK_SIZE)..low + size
+}
+
+#[cfg(target_os = "macos")]
+pub unsafe fn thread_stack() -> Range<usize> {
+    let high = libc::pthread_get_stackaddr_np(libc::pthread_self());
+    high - libc::pthread_get_stacksize_np(libc::pthread_self())..high
+}

@@ -1,0 +1,7 @@
+//! Operations on the bytes and characters of texts.
+
+pub mod append;
+pub mod buffer;
+pub mod number;
+pub mod search;
+pub mod unicode;

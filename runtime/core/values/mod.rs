@@ -1,0 +1,5 @@
+//! The slow paths of operations on arrays, texts and integers.
+
+pub mod arithmetic;
+pub mod assign;
+pub mod header;
