@@ -106,6 +106,7 @@ fn build_and_run(
     build.args(["build", "--format", "short"]).args(flag).args(&expected.flags);
     build.arg(path).arg("-o").arg(&program);
     build.args(variable("KLC_TEST_CPU").map(|cpu| format!("--cpu={cpu}")));
+    build.args(variable("KLC_TEST_DISABLE_PASS").map(|pass| format!("--disable-pass={pass}")));
     let target = variable("KLC_TEST_TARGET");
     build.args(target.as_ref().map(|target| format!("--target={target}")));
     let done = run(&mut build);

@@ -165,8 +165,8 @@ impl Jobs<'_> {
         };
         let mut notes = notes(code, translation);
         let unreadable = || Error::Bug(format!("the code of `{name}` cannot be read back"));
-        if self.machine.tightens()
-            && x86::tighten(&mut function, &mut notes).is_none()
+        if self.machine.runs_peephole()
+            && x86::optimise(&mut function, &mut notes).is_none()
             && self.machine.options.verify
         {
             return Err(unreadable());

@@ -40,6 +40,8 @@ pub struct Options {
     pub target: &'static Target,
     pub cpu: Cpu,
     pub optimise: bool,
+    /// Improve Cranelift's x86-64 code.
+    pub peephole: bool,
     /// Include DWARF.
     pub debug: bool,
     /// Run Cranelift's verifier.

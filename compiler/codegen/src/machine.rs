@@ -56,9 +56,9 @@ impl Machine {
         self.options.target.processor
     }
 
-    /// Whether the code goes through [`crate::x86::tighten`].
-    pub fn tightens(&self) -> bool {
-        self.options.optimise && self.processor() == Processor::X86_64
+    /// Whether the code goes through [`crate::x86::optimise`].
+    pub fn runs_peephole(&self) -> bool {
+        self.options.peephole && self.processor() == Processor::X86_64
     }
 
     pub fn signature(&self, signature: &Signature) -> ir::Signature {
@@ -98,12 +98,12 @@ pub fn scalar_type(scalar: Scalar) -> ir::Type {
     }
 }
 
-fn parameter(port: &AbiParameter) -> AbiParam {
-    let parameter = AbiParam::new(scalar_type(port.scalar));
-    match port.extension {
-        Extension::None => parameter,
-        Extension::Zero => parameter.uext(),
-        Extension::Sign => parameter.sext(),
+fn parameter(parameter: &AbiParameter) -> AbiParam {
+    let plain = AbiParam::new(scalar_type(parameter.scalar));
+    match parameter.extension {
+        Extension::None => plain,
+        Extension::Zero => plain.uext(),
+        Extension::Sign => plain.sext(),
     }
 }
 

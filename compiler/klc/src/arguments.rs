@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
+use klc_optimise::Pass;
 use klc_targets::Cpu;
 
 const EXAMPLES: &str = "\
@@ -97,7 +98,7 @@ pub struct Run {
 #[derive(Args)]
 pub struct Build {
     /// Source files, and `.o` and `.a` files to link
-    #[arg(required = true, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    #[arg(required_unless_present = "list_passes", value_name = "FILE", value_hint = ValueHint::FilePath)]
     pub files: Vec<PathBuf>,
     /// Where to write [default: named after the first file; standard output for mir, clif and asm]
     #[arg(short, long, value_name = "OUT")]
@@ -108,6 +109,9 @@ pub struct Build {
     /// The machine to build for; see `klc targets` [default: this one]
     #[arg(long, value_name = "TRIPLE")]
     pub target: Option<String>,
+    /// List the optimiser's passes, and build nothing
+    #[arg(long)]
+    pub list_passes: bool,
     #[command(flatten)]
     pub compile: Compile,
 }
@@ -188,9 +192,22 @@ pub struct Compile {
     pub library_paths: Vec<PathBuf>,
     #[command(flatten)]
     pub policy: Policy,
-    /// Show the time that each stage takes
-    #[arg(long)]
-    pub timings: bool,
+    /// Show the time that each stage takes, or each pass too
+    #[arg(long, value_enum, value_name = "DETAIL", num_args = 0..=1, require_equals = true)]
+    #[arg(default_missing_value = "stages")]
+    pub timings: Option<Detail>,
+    /// Leave out an optional pass; see `klc build --list-passes`
+    #[arg(long, value_name = "NAME", value_parser = crate::passes::optional)]
+    pub disable_pass: Vec<Pass>,
+    /// Write each function to standard error whenever this pass has run on it
+    #[arg(long, value_name = "NAME", value_parser = crate::passes::named)]
+    pub dump_after: Vec<Pass>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Detail {
+    Stages,
+    Passes,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]

@@ -27,6 +27,9 @@ pub struct Job<'a> {
 }
 
 pub fn build(arguments: &Build, reporter: &mut Reporter) -> Outcome {
+    if arguments.list_passes {
+        return files::print(crate::passes::list());
+    }
     let target = target(arguments.target.as_deref())?;
     let mut job = Job::new(&arguments.files, &arguments.compile)?;
     let stem = job.stem().to_string_lossy().into_owned();
@@ -116,7 +119,7 @@ impl<'a> Job<'a> {
         for path in &linked {
             path.metadata().map_err(|error| Failure::file("read", path, &error))?;
         }
-        Ok(Job { sources, linked, settings, timings: Timings::new(settings.timings) })
+        Ok(Job { sources, linked, settings, timings: Timings::new(settings.timings.is_some()) })
     }
 
     pub fn check(&mut self, entry: EntryMode, reporter: &mut Reporter) -> Outcome<Checked> {

@@ -9,6 +9,7 @@ mod files;
 mod format;
 mod link;
 mod load;
+mod passes;
 mod pipeline;
 mod report;
 mod test;

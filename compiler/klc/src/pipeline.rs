@@ -5,10 +5,11 @@ use std::path::PathBuf;
 
 use klc_diagnostics::{Diagnostic, Sources};
 use klc_lower::LowerOptions;
+use klc_optimise::Pass;
 use klc_targets::{Cpu, Target};
 use klc_typed as typed;
 
-use crate::arguments::Compile;
+use crate::arguments::{Compile, Detail};
 use crate::failure::{Failure, Outcome};
 use crate::load::Loaded;
 use crate::report::Reporter;
@@ -69,12 +70,24 @@ impl Checked {
         let options = LowerOptions { check_memory: settings.check_memory, verify };
         let mut program =
             timings.stage("lower", || klc_lower::lower(&self.program, &self.sources, &options));
-        timings.stage("optimise", || {
-            klc_optimise::run(&mut program, klc_optimise::Options { optimise, verify })
-        });
-        let cpu = settings.cpu.unwrap_or(cpu);
-        let options = klc_codegen::Options { target, cpu, optimise, debug, verify };
-        Ok(Lowered { checked: self, program: ManuallyDrop::new(program), options })
+        let passes = klc_optimise::Options {
+            optimise,
+            verify,
+            disabled: settings.disable_pass.iter().copied().collect(),
+            dump_after: settings.dump_after.iter().copied().collect(),
+            time_passes: settings.timings == Some(Detail::Passes),
+        };
+        let found = timings.stage("optimise", || klc_optimise::run(&mut program, passes));
+        crate::passes::show_dumps(&settings.dump_after, &found);
+        timings.add_passes(&found.times);
+        let (cpu, peephole) = (settings.cpu.unwrap_or(cpu), passes.enables(Pass::X86Peephole));
+        let options = klc_codegen::Options { target, cpu, optimise, peephole, debug, verify };
+        let lowered = Lowered { checked: self, program: ManuallyDrop::new(program), options };
+        if passes.dump_after.contains(Pass::X86Peephole) {
+            let assembly = lowered.generate(klc_codegen::assembly, timings)?;
+            crate::report::note(&format!("// after {}\n{assembly}", Pass::X86Peephole));
+        }
+        Ok(lowered)
     }
 }
 

@@ -1,17 +1,21 @@
 //! The time that each stage takes.
 
+use std::collections::BTreeMap;
 use std::fmt::Write;
 use std::time::{Duration, Instant};
+
+use klc_optimise::Pass;
 
 pub struct Timings {
     shown: bool,
     start: Instant,
     stages: Vec<(&'static str, Duration)>,
+    passes: BTreeMap<Pass, Duration>,
 }
 
 impl Timings {
     pub fn new(shown: bool) -> Timings {
-        Timings { shown, start: Instant::now(), stages: Vec::new() }
+        Timings { shown, start: Instant::now(), stages: Vec::new(), passes: BTreeMap::new() }
     }
 
     /// Runs `work`, and adds its time to the stage `name`.
@@ -25,6 +29,10 @@ impl Timings {
         result
     }
 
+    pub fn add_passes(&mut self, times: &[(Pass, Duration)]) {
+        times.iter().for_each(|&(pass, time)| *self.passes.entry(pass).or_default() += time);
+    }
+
     pub fn show(&self) {
         if !self.shown {
             return;
@@ -32,6 +40,12 @@ impl Timings {
         let mut table = String::new();
         for (name, time) in self.stages.iter().chain(&[("total", self.start.elapsed())]) {
             let _ = writeln!(table, "{name:<10}{:>10.1} ms", time.as_secs_f64() * 1e3);
+        }
+        if !self.passes.is_empty() {
+            table += "\npasses, added up over all threads:\n";
+        }
+        for (pass, time) in &self.passes {
+            let _ = writeln!(table, "{pass:<22}{:>10.1} ms", time.as_secs_f64() * 1e3);
         }
         crate::report::note(table.trim_end());
     }

@@ -19,7 +19,7 @@ pub struct Function {
     pub export: Option<String>,
     pub signature: Signature,
     /// Where to go, instead of starting, if the stack is short: a block with no predecessor that
-    /// owns nothing and ends in `Fail`. The stack pass uses it or leaves it dead, and clears this.
+    /// owns nothing and ends in `Fail`. The `stack-check` pass uses it or leaves it dead, and clears this.
     pub overflow: Option<Block>,
     /// The first is the entry, whose parameters are the function's; nothing jumps to it.
     pub blocks: PrimaryMap<Block, BlockData>,
@@ -133,14 +133,26 @@ impl Function {
 
     /// The bits of a value that is a constant number.
     pub fn known_bits(&self, value: Value) -> Option<u64> {
-        match self.values[value].constant {
-            Some(Constant::Bits(bits)) => Some(bits),
-            _ => None,
-        }
+        let Constant::Bits(bits) = self.values[value].constant? else { return None };
+        Some(bits)
     }
 }
 
 impl Scalar {
+    pub const ALL: &[Scalar] =
+        &[Scalar::I8, Scalar::I16, Scalar::I32, Scalar::I64, Scalar::F32, Scalar::F64];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Scalar::I8 => "i8",
+            Scalar::I16 => "i16",
+            Scalar::I32 => "i32",
+            Scalar::I64 => "i64",
+            Scalar::F32 => "f32",
+            Scalar::F64 => "f64",
+        }
+    }
+
     pub fn bytes(self) -> u32 {
         match self {
             Scalar::I8 => 1,

@@ -5,6 +5,25 @@ use klc_runtime::abi::RuntimeFunction;
 
 use super::{Block, FunctionId, ImportId, Position, Signature, Value, Values};
 
+/// Declares an enum of operators, each spelled in MIR's text as it is here.
+macro_rules! operators {
+    ($(#[$doc:meta])* $name:ident { $($(#[$each_doc:meta])* $each:ident,)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        pub enum $name { $($(#[$each_doc])* $each,)* }
+
+        impl $name {
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$each => stringify!($each),)* }
+            }
+
+            pub fn named(name: &str) -> Option<Self> {
+                [$(Self::$each),*].into_iter().find(|each| each.name() == name)
+            }
+        }
+    };
+}
+
 #[derive(Clone)]
 pub struct Instruction {
     /// None for an operation that gives nothing, and for `Call`, which names its own results.
@@ -42,7 +61,7 @@ pub enum Operation {
     Call(Box<Call>, Values),
     StackPointer,
 
-    // The expanding pass replaces these, so that code generation never sees them.
+    // The `expand` pass replaces these, so that code generation never sees them.
     /// A block of `size` bytes, a multiple of 8 and at least 16, or 0 if memory has run out.
     /// `kind` is its type number. Its contents, control word included, are undefined. If a
     /// branch on it follows at once, nothing uses the result on the side where it is 0.
@@ -60,14 +79,14 @@ pub enum Operation {
     /// Destroying changes only [`Region::CONTROL`] and [`Region::STATE`] of what is still alive.
     Release(Held, Destroyer, Value),
 
-    // The counting pass replaces these, so that no other pass sees them.
+    // Drop insertion replaces these, so that no other pass sees them.
     /// From here the function is answerable for this, until its scope is left.
     Own(Owned),
     /// It has been moved away.
     Disown(Owned),
     /// Ends every scope deeper than this.
     Leave(u32),
-    /// Where the counting pass has found that it must be released.
+    /// Where drop insertion has found that it must be released.
     Drop(Owned),
 }
 
@@ -152,93 +171,97 @@ impl Region {
     }
 }
 
-/// The result's type says what a conversion converts to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Unary {
-    /// The same `I32` or `I64`, which the register allocator is to treat as another value.
-    Copy,
-    BitNot,
-    SwapBytes,
-    ZeroExtend,
-    SignExtend,
-    Reduce,
-    /// Between an integer and a float of one size.
-    Reinterpret,
-    /// From an `I32` or `I64`, like the next.
-    FloatFromSigned,
-    FloatFromUnsigned,
-    /// To an `I32` or `I64`, toward zero, like the next. Any bits if it does not fit; no trap.
-    FloatToSigned,
-    FloatToUnsigned,
-    /// Between `F32` and `F64`.
-    FloatResize,
-    FloatNegate,
-    FloatAbsolute,
-    SquareRoot,
-    Truncate,
-    RoundEven,
-    RoundDown,
-    RoundUp,
+operators! {
+    /// The result's type says what a conversion converts to.
+    Unary {
+        /// The same `I32` or `I64`, which the register allocator is to treat as another value.
+        Copy,
+        BitNot,
+        SwapBytes,
+        ZeroExtend,
+        SignExtend,
+        Reduce,
+        /// Between an integer and a float of one size.
+        Reinterpret,
+        /// From an `I32` or `I64`, like the next.
+        FloatFromSigned,
+        FloatFromUnsigned,
+        /// To an `I32` or `I64`, toward zero, like the next. Any bits if it does not fit; no trap.
+        FloatToSigned,
+        FloatToUnsigned,
+        /// Between `F32` and `F64`.
+        FloatResize,
+        FloatNegate,
+        FloatAbsolute,
+        SquareRoot,
+        Truncate,
+        RoundEven,
+        RoundDown,
+        RoundUp,
+    }
 }
 
-/// Both operands have the result's type. Integers wrap.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Binary {
-    Add,
-    Subtract,
-    Multiply,
-    /// The high half of the double-width product.
-    MultiplyHighUnsigned,
-    MultiplyHighSigned,
-    /// The four divisions trap on a zero divisor, and the signed ones may on the minimum over -1.
-    /// Checks before them rule that out, so they must not move above a branch.
-    DivideUnsigned,
-    DivideSigned,
-    RemainderUnsigned,
-    RemainderSigned,
-    MinUnsigned,
-    MinSigned,
-    MaxUnsigned,
-    MaxSigned,
-    And,
-    Or,
-    Xor,
-    /// A shift takes its count modulo the width.
-    ShiftUp,
-    ShiftDownUnsigned,
-    ShiftDownSigned,
-    FloatAdd,
-    FloatSubtract,
-    FloatMultiply,
-    FloatDivide,
-    /// NaN if either is; -0.0 is below 0.0.
-    FloatMin,
-    FloatMax,
+operators! {
+    /// Both operands have the result's type. Integers wrap.
+    Binary {
+        Add,
+        Subtract,
+        Multiply,
+        /// The high half of the double-width product.
+        MultiplyHighUnsigned,
+        MultiplyHighSigned,
+        /// The four divisions trap on a zero divisor, and the signed ones may on the minimum over -1.
+        /// Checks before them rule that out, so they must not move above a branch.
+        DivideUnsigned,
+        DivideSigned,
+        RemainderUnsigned,
+        RemainderSigned,
+        MinUnsigned,
+        MinSigned,
+        MaxUnsigned,
+        MaxSigned,
+        And,
+        Or,
+        Xor,
+        /// A shift takes its count modulo the width.
+        ShiftUp,
+        ShiftDownUnsigned,
+        ShiftDownSigned,
+        FloatAdd,
+        FloatSubtract,
+        FloatMultiply,
+        FloatDivide,
+        /// NaN if either is; -0.0 is below 0.0.
+        FloatMin,
+        FloatMax,
+    }
 }
 
-/// There is no "greater": the operands are swapped. Only `FloatNotEqual` holds for a NaN.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Condition {
-    Equal,
-    NotEqual,
-    LessUnsigned,
-    LessEqualUnsigned,
-    LessSigned,
-    LessEqualSigned,
-    FloatEqual,
-    FloatNotEqual,
-    FloatLess,
-    FloatLessEqual,
+operators! {
+    /// There is no "greater": the operands are swapped. Only `FloatNotEqual` holds for a NaN.
+    Condition {
+        Equal,
+        NotEqual,
+        LessUnsigned,
+        LessEqualUnsigned,
+        LessSigned,
+        LessEqualSigned,
+        FloatEqual,
+        FloatNotEqual,
+        FloatLess,
+        FloatLessEqual,
+    }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Overflow {
-    AddUnsigned,
-    AddSigned,
-    SubtractUnsigned,
-    SubtractSigned,
-    MultiplyUnsigned,
-    MultiplySigned,
+operators! {
+    Overflow {
+        AddUnsigned,
+        AddSigned,
+        SubtractUnsigned,
+        SubtractSigned,
+        MultiplyUnsigned,
+        MultiplySigned,
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -287,6 +310,11 @@ pub struct Switch {
 }
 
 impl Terminator {
+    /// What a jump passes to its target's parameters. Nothing, for any other terminator.
+    pub fn arguments(&self) -> &[Value] {
+        if let Terminator::Jump(_, arguments) = self { arguments } else { &[] }
+    }
+
     /// Calls `visit` for each edge.
     pub fn for_each_successor(&self, mut visit: impl FnMut(Block)) {
         match self {
@@ -318,13 +346,5 @@ impl Terminator {
                 visit(&mut switch.default);
             }
         }
-    }
-}
-
-impl Binary {
-    /// Whether it may trap, and so must stay behind the checks that guard it.
-    pub fn divides(self) -> bool {
-        use Binary::*;
-        matches!(self, DivideUnsigned | DivideSigned | RemainderUnsigned | RemainderSigned)
     }
 }

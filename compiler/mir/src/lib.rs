@@ -3,15 +3,20 @@
 //! Lowering puts every variable in a slot, and the passes move what they can into values.
 //! Constants belong to no block, so they dominate everything.
 
+#![deny(clippy::wildcard_enum_match_arm)]
+
 mod builder;
+mod effects;
 mod flow;
 mod function;
 mod instruction;
 mod operands;
+pub mod parse;
 pub mod print;
 pub mod verify;
 
 pub use builder::Builder;
+pub use effects::*;
 pub use flow::*;
 pub use function::*;
 pub use instruction::*;

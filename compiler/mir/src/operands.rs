@@ -105,40 +105,24 @@ operand_walks!(for_each_operand_mut, &mut Value, std::convert::identity, mut);
 
 impl Instruction {
     pub fn results(&self) -> &[Value] {
-        match &self.operation {
-            Operation::Call(_, results) => results,
-            _ => self.result.as_slice(),
-        }
+        let Operation::Call(_, results) = &self.operation else { return self.result.as_slice() };
+        results
     }
 
     /// Where a load or store goes, and the value that it moves.
     pub fn access(&self) -> Option<(Access, Value)> {
-        match self.operation {
-            Operation::Load(access) => Some((access, self.result?)),
-            Operation::Store(access, value) => Some((access, value)),
-            _ => None,
+        if let Operation::Store(access, value) = self.operation {
+            return Some((access, value));
         }
+        let Operation::Load(access) = self.operation else { return None };
+        Some((access, self.result?))
     }
 
     pub fn results_mut(&mut self) -> &mut [Value] {
-        match &mut self.operation {
-            Operation::Call(_, results) => results,
-            _ => self.result.as_mut_slice(),
-        }
-    }
-}
-
-impl Operation {
-    /// Whether its result depends on its operands alone, and it changes nothing.
-    pub fn is_pure(&self) -> bool {
-        matches!(
-            self,
-            Operation::Unary(..)
-                | Operation::Binary(..)
-                | Operation::Compare(..)
-                | Operation::Overflows(..)
-                | Operation::Select(..)
-        )
+        let Operation::Call(_, results) = &mut self.operation else {
+            return self.result.as_mut_slice();
+        };
+        results
     }
 }
 
@@ -161,20 +145,19 @@ impl BlockData {
 
     /// The calls of its instructions, then that of its terminator.
     pub fn calls(&self) -> impl Iterator<Item = &Call> {
-        let plain = self.instructions.iter().filter_map(|each| match &each.operation {
-            Operation::Call(call, _) => Some(&**call),
-            _ => None,
-        });
-        plain.chain(match &self.terminator {
-            Terminator::Invoke { call, .. } => Some(&**call),
-            _ => None,
-        })
+        let plain = self.instructions.iter().filter_map(|each| each.operation.effects().call);
+        plain.chain(self.terminator.call())
     }
 }
 
 impl Terminator {
     pub fn jump(target: Block) -> Terminator {
         Terminator::Jump(target, Default::default())
+    }
+
+    pub fn call(&self) -> Option<&Call> {
+        let Terminator::Invoke { call, .. } = self else { return None };
+        Some(call)
     }
 
     pub fn successors(&self) -> smallvec::SmallVec<[Block; 4]> {
@@ -197,13 +180,24 @@ impl Function {
 impl Binary {
     pub fn is_float(self) -> bool {
         use Binary::*;
-        matches!(self, FloatAdd | FloatSubtract | FloatMultiply | FloatDivide | FloatMin | FloatMax)
+        match self {
+            FloatAdd | FloatSubtract | FloatMultiply | FloatDivide | FloatMin | FloatMax => true,
+            Add | Subtract | Multiply | MultiplyHighUnsigned | MultiplyHighSigned
+            | DivideUnsigned | DivideSigned | RemainderUnsigned | RemainderSigned | MinUnsigned
+            | MinSigned | MaxUnsigned | MaxSigned | And | Or | Xor | ShiftUp
+            | ShiftDownUnsigned | ShiftDownSigned => false,
+        }
     }
 }
 
 impl Condition {
     pub fn is_float(self) -> bool {
         use Condition::*;
-        matches!(self, FloatEqual | FloatNotEqual | FloatLess | FloatLessEqual)
+        match self {
+            FloatEqual | FloatNotEqual | FloatLess | FloatLessEqual => true,
+            Equal | NotEqual | LessUnsigned | LessEqualUnsigned | LessSigned | LessEqualSigned => {
+                false
+            }
+        }
     }
 }

@@ -40,11 +40,10 @@ impl Display for Data {
 impl Display for Function {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
         let signature = &self.signature;
-        let ports =
-            |ports: &[AbiParameter]| joined(ports.iter().map(|port| port.scalar.to_string()));
-        write!(out, "function {}({})", self.name, ports(&signature.parameters))?;
+        let types = |list: &[AbiParameter]| joined(list.iter().map(|each| each.scalar.to_string()));
+        write!(out, "function {}({})", self.name, types(&signature.parameters))?;
         if !signature.results.is_empty() {
-            write!(out, " -> {}", ports(&signature.results))?;
+            write!(out, " -> {}", types(&signature.results))?;
         }
         if signature.can_fail {
             write!(out, " can_fail")?;
@@ -74,7 +73,7 @@ impl Display for Function {
 
 impl Display for Scalar {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
-        write!(out, "{}{}", if self.is_float() { 'f' } else { 'i' }, self.bits())
+        out.write_str(self.name())
     }
 }
 
@@ -83,7 +82,7 @@ impl Display for Address {
         match self {
             Address::Data(id) => write!(out, "{id}"),
             Address::Function(id) => write!(out, "{id}"),
-            Address::Runtime(routine) => write!(out, "{}", routine.symbol()),
+            Address::Runtime(function) => write!(out, "{}", function.symbol()),
         }
     }
 }
@@ -119,10 +118,10 @@ impl Printer<'_> {
         instruction.operation.for_each_operand(|value| operands.push(value));
         let all = self.values(&operands);
         let text = match &instruction.operation {
-            Operation::Unary(unary, _) => format!("{unary:?} {all}"),
-            Operation::Binary(binary, ..) => format!("{binary:?} {all}"),
-            Operation::Compare(condition, ..) => format!("{condition:?} {all}"),
-            Operation::Overflows(overflow, ..) => format!("Overflows {overflow:?} {all}"),
+            Operation::Unary(unary, _) => format!("{} {all}", unary.name()),
+            Operation::Binary(binary, ..) => format!("{} {all}", binary.name()),
+            Operation::Compare(condition, ..) => format!("{} {all}", condition.name()),
+            Operation::Overflows(overflow, ..) => format!("Overflows {} {all}", overflow.name()),
             Operation::Select(..) => format!("Select {all}"),
             Operation::Load(access) => format!("Load {}", self.access(access)),
             Operation::Store(access, value) => {
@@ -174,7 +173,7 @@ impl Printer<'_> {
     fn call(&self, call: &Call) -> String {
         let callee = match &call.callee {
             Callee::Function(id) => id.to_string(),
-            Callee::Runtime(routine) => routine.symbol().to_string(),
+            Callee::Runtime(function) => function.symbol().to_string(),
             Callee::Import(id) => id.to_string(),
             Callee::Indirect(target, _) => format!("*{}", self.value(*target)),
         };
@@ -220,7 +219,9 @@ impl Printer<'_> {
             Some(Constant::Bits(bits)) => match scalar {
                 Scalar::F32 => format!("{:?}_f32", f32::from_bits(bits as u32)),
                 Scalar::F64 => format!("{:?}_f64", f64::from_bits(bits)),
-                _ => format!("{}_{scalar}", scalar.signed(bits)),
+                Scalar::I8 | Scalar::I16 | Scalar::I32 | Scalar::I64 => {
+                    format!("{}_{scalar}", scalar.signed(bits))
+                }
             },
             Some(Constant::Address(address)) => address.to_string(),
             Some(Constant::Slot(slot)) => slot.to_string(),

@@ -4,7 +4,7 @@
 //! - only `Jump` and the `done` edge of `Invoke` lead to blocks with parameters, `done` has no
 //!   other predecessor, and the entry has none;
 //! - a function that can fail is called by `Invoke`, and only it ends in `Fail`;
-//! - nothing is left that the counting pass replaces.
+//! - nothing is left that drop insertion replaces.
 
 use cranelift_entity::SecondaryMap;
 use klc_runtime::abi::Word;
@@ -29,15 +29,15 @@ pub fn verify_body(function: &Function) -> Result<(), String> {
 }
 
 fn signature_of(program: &Program, callee: &Callee) -> Signature {
-    let ports = |words: &[Word]| words.iter().map(|&word| Scalar::from(word).into()).collect();
+    let list = |words: &[Word]| words.iter().map(|&word| Scalar::from(word).into()).collect();
     match callee {
         Callee::Function(id) => program.functions[*id].signature.clone(),
         Callee::Import(id) => program.imports[*id].signature.clone(),
         Callee::Indirect(_, signature) => (**signature).clone(),
-        Callee::Runtime(routine) => Signature {
+        Callee::Runtime(function) => Signature {
             convention: CallingConvention::C,
-            parameters: ports(routine.parameters()),
-            results: ports(routine.results()),
+            parameters: list(function.parameters()),
+            results: list(function.results()),
             can_fail: false,
         },
     }
@@ -162,7 +162,7 @@ impl Verifier<'_> {
                 suits && self.held(held) && of(depth) == I32 && result.is_none()
             }
             Operation::Own(_) | Operation::Disown(_) | Operation::Leave(_) | Operation::Drop(_) => {
-                return Err("the counting pass should have replaced it");
+                return Err("drop insertion should have replaced it");
             }
         };
         require(fits, "its operands or result have the wrong type")
@@ -220,9 +220,9 @@ impl Verifier<'_> {
             }
     }
 
-    fn fit(&self, values: &[Value], ports: &[AbiParameter]) -> bool {
+    fn fit(&self, values: &[Value], parameters: &[AbiParameter]) -> bool {
         let scalars = values.iter().map(|&value| self.function.scalar(value));
-        scalars.eq(ports.iter().map(|port| port.scalar))
+        scalars.eq(parameters.iter().map(|parameter| parameter.scalar))
     }
 }
 

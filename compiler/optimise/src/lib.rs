@@ -1,205 +1,200 @@
-//! Everything that happens to MIR between counting and code generation.
+//! Everything that happens to MIR between drop insertion and code generation.
 //!
 //! Functions are taken callees first, so that each is optimised knowing what its callees do and
 //! holding their finished bodies. Those that do not depend on each other go in parallel; a pass
 //! sees only its own function and finished ones, so the output does not depend on the threads.
 
-mod call_graph;
-mod cancel;
-mod carry;
-mod copy;
-mod dead;
-mod divide;
-mod duplicate;
-mod effects;
-mod escape;
-mod expand;
-mod failure;
-mod guard;
-mod heat;
-mod hoist;
-mod inline;
-mod isolate;
-mod layout;
+mod analysis;
+mod calls;
+mod counts;
+mod edit;
 mod loops;
-mod optimise;
-mod origins;
-mod peel;
-mod promote;
-mod prune;
-mod recall;
-mod recurrence;
-mod replace;
-mod resident;
-mod rotate;
-mod select;
-mod shelter;
-mod simplify;
-mod sink;
-mod split;
-mod stack;
-mod steady;
-mod tail;
+mod observer;
+mod passes;
+mod pipeline;
+mod registers;
+mod required;
+mod scalar;
+mod schedule;
 #[cfg(test)]
 mod tests;
-mod texts;
-mod thread;
-mod tidy;
-mod unroll;
-mod unswitch;
 
 use cranelift_entity::{EntityRef, PrimaryMap};
+use klc_mir::{Callee, Function, FunctionId, Program, verify};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use call_graph::{CallGraph, Group};
-use effects::Effects;
-use klc_mir::verify;
-use klc_mir::{Callee, Function, FunctionId, Program};
+pub use observer::{Dump, Report};
+pub use passes::{Pass, PassSet};
 
-#[derive(Clone, Copy, Debug)]
+use analysis::call_graph::{CallGraph, Scc};
+use analysis::mod_ref::{self, CallEffects};
+use calls::inline;
+use observer::Observer;
+use passes::Action;
+use pipeline::Pipeline;
+use required::{global_dce, no_fail, stack_check};
+
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Options {
+    /// If not, only the required passes run.
     pub optimise: bool,
-    /// Check the program before, between and after the passes.
+    /// Check the program before the passes and after each.
     pub verify: bool,
+    /// Optional passes to leave out.
+    pub disabled: PassSet,
+    pub dump_after: PassSet,
+    pub time_passes: bool,
+}
+
+impl Options {
+    pub fn enables(self, pass: Pass) -> bool {
+        (self.optimise && !self.disabled.contains(pass)) || pass.is_required()
+    }
 }
 
 /// Readies a program for code generation. Afterwards every function and block can be reached,
-/// blocks are in reverse postorder, and no operation is left that the expanding pass replaces.
+/// blocks are in reverse postorder, and no operation is left that the `expand` pass replaces.
 /// Functions are renumbered.
 ///
 /// # Panics
 /// If verification fails, which is a bug in the compiler.
-pub fn run(program: &mut Program, options: Options) {
-    options.check("lowering", || verify::verify(program));
+pub fn run(program: &mut Program, options: Options) -> Report {
+    let observer = Observer::new(options);
+    observer.verify("lowering", || verify::verify(program));
     let functions = program.functions.values_mut().into_slice().par_iter_mut();
-    let overflows: Vec<Option<Function>> = functions.map(stack::detach_overflow).collect();
+    let overflows: Vec<Option<Function>> = functions.map(stack_check::detach_overflow).collect();
     let graph = CallGraph::new(program);
-    let mut units: Units = (program.functions.values_mut().map(std::mem::take).zip(overflows))
-        .map(|(function, overflow)| Unit { function, overflow, ..Unit::default() })
+    let functions = program.functions.values_mut().map(std::mem::take);
+    let mut summaries: Summaries = (functions.zip(overflows))
+        .map(|(function, overflow)| Summary { function, overflow, ..Summary::default() })
         .collect();
 
     for level in &graph.levels {
-        let mut take = |&id: &FunctionId| (id, std::mem::take(&mut units[id]));
+        let mut take = |&id: &FunctionId| (id, std::mem::take(&mut summaries[id]));
         let taken: Vec<Members> =
-            level.iter().map(|group| group.members.iter().map(&mut take).collect()).collect();
-        let work = level.par_iter().zip(taken).map(|(group, members)| {
-            Context::new(program, &graph, &units, options).finish_group(group, members)
+            level.iter().map(|scc| scc.members.iter().map(&mut take).collect()).collect();
+        let work = level.par_iter().zip(taken).map(|(scc, members)| {
+            Context::new(program, &graph, &summaries, &observer).finish_scc(scc, members)
         });
-        for (id, unit) in work.collect::<Vec<_>>().into_iter().flatten() {
-            units[id] = unit;
+        for (id, summary) in work.collect::<Vec<_>>().into_iter().flatten() {
+            summaries[id] = summary;
         }
     }
 
-    program.functions = units.values_mut().map(|unit| std::mem::take(&mut unit.function)).collect();
-    let reached = prune::reachable(program);
+    program.functions = summaries.values_mut().map(|it| std::mem::take(&mut it.function)).collect();
+    let reached = global_dce::reachable(program);
     let mut functions = std::mem::take(&mut program.functions);
-    let context = Context::new(program, &graph, &units, options);
+    let context = Context::new(program, &graph, &summaries, &observer);
     functions.values_mut().into_slice().par_iter_mut().enumerate().for_each(|(index, function)| {
         let id = FunctionId::new(index);
         if options.optimise && reached.contains(id) {
-            optimise::late(id, function, &context);
+            Pipeline::new(id, function, None, &context).follow(schedule::LATE);
         }
     });
     program.functions = functions;
 
-    stack::insert_checks(&mut program.functions, units);
-    expand::run(program, &graph, options);
-    if options.optimise {
-        shelter::run(program);
+    let whole = WholeProgram { graph: &graph, summaries: &summaries, options };
+    for &pass in schedule::FINAL.iter().filter(|&&pass| options.enables(pass)) {
+        let Action::OnProgram(action) = pass.row().action else {
+            unreachable!("the schedule runs `{pass}` on the whole program");
+        };
+        observer.time(pass, || action(program, &whole));
+        observer.after_program(pass, program);
     }
-    prune::run(program);
-    program.functions.values_mut().into_slice().par_iter_mut().for_each(layout::run);
-    options.check("the passes", || verify::verify(program));
+    observer.into_report()
 }
 
 /// A function on its way through the passes, and what its callers need to know of it.
 #[derive(Default)]
-struct Unit {
+struct Summary {
     function: Function,
     /// What to run if the stack is short, kept apart so that no pass need know of it.
     overflow: Option<Function>,
-    stack: stack::Need,
-    effects: Option<Effects>,
+    stack: stack_check::Need,
+    effects: Option<CallEffects>,
     cost: inline::Cost,
-    /// Its quick ways out, for callers that do not inline it all.
-    guard: Option<Function>,
+    /// Its early returns, for callers that do not inline it all.
+    partial_body: Option<Function>,
     calls_itself: bool,
     never_returns: bool,
     finished: bool,
 }
 
-type Units = PrimaryMap<FunctionId, Unit>;
-type Members = Vec<(FunctionId, Unit)>;
+type Summaries = PrimaryMap<FunctionId, Summary>;
+type Members = Vec<(FunctionId, Summary)>;
 
-/// What a pass may know of the rest of the program.
+/// What a pass over the whole program may know besides it.
+struct WholeProgram<'a> {
+    graph: &'a CallGraph,
+    /// Without their functions.
+    summaries: &'a Summaries,
+    options: Options,
+}
+
+/// What a pass over one function may know of the rest of the program.
 struct Context<'a> {
     /// Without its functions.
     program: &'a Program,
     graph: &'a CallGraph,
-    units: &'a Units,
-    options: Options,
-    /// The finished members of the group in hand.
-    siblings: FxHashMap<FunctionId, Unit>,
+    summaries: &'a Summaries,
+    observer: &'a Observer,
+    /// The finished members of the SCC in hand.
+    siblings: FxHashMap<FunctionId, Summary>,
     /// The effects of its other members.
-    assumed: FxHashMap<FunctionId, Effects>,
+    assumed: FxHashMap<FunctionId, CallEffects>,
 }
 
 impl<'a> Context<'a> {
-    fn new(program: &'a Program, graph: &'a CallGraph, units: &'a Units, options: Options) -> Self {
+    fn new(
+        program: &'a Program,
+        graph: &'a CallGraph,
+        summaries: &'a Summaries,
+        observer: &'a Observer,
+    ) -> Self {
         let (siblings, assumed) = Default::default();
-        Context { program, graph, units, options, siblings, assumed }
+        Context { program, graph, summaries, observer, siblings, assumed }
     }
 
-    fn finished(&self, id: FunctionId) -> Option<&Unit> {
-        Some(&self.units[id]).filter(|unit| unit.finished).or_else(|| self.siblings.get(&id))
+    fn finished(&self, id: FunctionId) -> Option<&Summary> {
+        Some(&self.summaries[id]).filter(|it| it.finished).or_else(|| self.siblings.get(&id))
     }
 
-    fn effects(&self, callee: &Callee) -> &Effects {
+    fn effects(&self, callee: &Callee) -> &CallEffects {
         match callee {
-            Callee::Function(id) => (self.finished(*id).and_then(|unit| unit.effects.as_ref()))
+            Callee::Function(id) => (self.finished(*id).and_then(|it| it.effects.as_ref()))
                 .or_else(|| self.assumed.get(id))
-                .unwrap_or(Effects::unknown()),
-            Callee::Runtime(routine) => Effects::of_routine(*routine),
-            Callee::Import(id) => Effects::of_import(self.program.imports[*id].mod_ref),
-            Callee::Indirect(..) => Effects::unknown(),
+                .unwrap_or(CallEffects::unknown()),
+            Callee::Runtime(function) => CallEffects::of_runtime_function(*function),
+            Callee::Import(id) => CallEffects::of_import(self.program.imports[*id].mod_ref),
+            Callee::Indirect(..) => CallEffects::unknown(),
         }
     }
 
-    fn finish_group(mut self, group: &Group, mut members: Members) -> FxHashMap<FunctionId, Unit> {
-        for (id, unit) in &mut members {
-            if failure::call_directly(&mut unit.function, &self) {
-                tidy::run(&mut unit.function);
-            }
-            if self.options.optimise {
-                optimise::early(*id, unit, &self);
+    fn finish_scc(mut self, scc: &Scc, mut members: Members) -> FxHashMap<FunctionId, Summary> {
+        let optimise = self.observer.options.optimise;
+        for (id, Summary { function, overflow, .. }) in &mut members {
+            let mut pipeline = Pipeline::new(*id, function, overflow.as_ref(), &self);
+            pipeline.run(Pass::NoFail);
+            if optimise {
+                pipeline.follow(schedule::EARLY);
             }
         }
-        if self.options.optimise && group.recursive {
-            effects::assume(&members, &mut self);
+        if optimise && scc.recursive {
+            mod_ref::assume(&members, &mut self);
         }
-        for (id, mut unit) in members {
-            if self.options.optimise {
-                optimise::conclude(id, &mut unit, group, &self);
+        for (id, mut summary) in members {
+            if optimise {
+                schedule::conclude(id, &mut summary, scc, &self);
             }
-            unit.stack = stack::measure(&unit, group, &self);
-            failure::drop_flag(id, &mut unit, group, &self);
-            if self.options.optimise && self.graph.nodes[id].repeated {
-                unit.guard = guard::of(id, &unit.function);
+            summary.stack = stack_check::measure(&summary, scc, &self);
+            no_fail::drop_flag(id, &mut summary, scc, &self);
+            if self.graph.nodes[id].repeated {
+                summary.partial_body = schedule::partial_body(id, &summary.function, &self);
             }
-            unit.finished = true;
-            self.siblings.insert(id, unit);
+            summary.finished = true;
+            self.siblings.insert(id, summary);
         }
         self.siblings
-    }
-}
-
-impl Options {
-    fn check(self, stage: &str, verify: impl FnOnce() -> Result<(), String>) {
-        if self.verify
-            && let Err(error) = verify()
-        {
-            panic!("MIR is invalid after {stage}: {error}");
-        }
     }
 }

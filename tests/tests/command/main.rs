@@ -6,6 +6,7 @@ mod explain;
 mod fmt;
 mod formats;
 mod limits;
+mod passes;
 mod saved_files;
 mod test;
 

@@ -66,12 +66,12 @@ impl Translator<'_> {
 }
 
 fn routine_signature(routine: RuntimeFunction) -> Signature {
-    let ports =
+    let parameters =
         |words: &[Word]| words.iter().map(|&word| AbiParameter::from(Scalar::from(word))).collect();
     Signature {
         convention: CallingConvention::C,
-        parameters: ports(routine.parameters()),
-        results: ports(routine.results()),
+        parameters: parameters(routine.parameters()),
+        results: parameters(routine.results()),
         can_fail: false,
     }
 }

@@ -5,9 +5,9 @@
 
 mod arithmetic;
 mod call;
-mod crowded;
 mod memory;
 mod overflow;
+mod spill_parameters;
 mod switch;
 
 use cranelift_codegen::ir::immediates::{Ieee32, Ieee64};
@@ -70,7 +70,7 @@ pub fn function(
         predecessors: SecondaryMap::with_capacity(function.blocks.len()),
         uses: SecondaryMap::with_capacity(function.values.len()),
         slots: SecondaryMap::new(),
-        mailboxes: FxHashMap::default(),
+        parameter_slots: FxHashMap::default(),
         indexed: FxHashMap::default(),
         names: FxHashMap::default(),
         callees: FxHashMap::default(),
@@ -99,8 +99,8 @@ struct Translator<'a> {
     predecessors: SecondaryMap<Block, u32>,
     uses: SecondaryMap<Value, u32>,
     slots: SecondaryMap<Slot, PackedOption<ir::StackSlot>>,
-    /// Where each parameter of a crowded block is passed.
-    mailboxes: FxHashMap<Value, ir::StackSlot>,
+    /// Where each parameter of a block with very many predecessors is passed.
+    parameter_slots: FxHashMap<Value, ir::StackSlot>,
     /// The operands of each sum of a constant address and an offset.
     indexed: FxHashMap<Value, (Value, Value)>,
     names: FxHashMap<Symbol, ir::UserExternalNameRef>,
@@ -133,7 +133,7 @@ impl<'a> Translator<'a> {
             let translated = self.block(block);
             self.builder.switch_to_block(translated);
             self.checked = self.checked_before.remove(&block);
-            if self.is_crowded(block) {
+            if self.spills_parameters(block) {
                 self.receive_in_memory(block);
             }
             for instruction in &data.instructions {
@@ -190,7 +190,18 @@ impl<'a> Translator<'a> {
             }
             Operation::Load(access) => self.load(access, ty),
             Operation::StackPointer => self.ins().get_stack_pointer(types::I64),
-            ref other => self.unexpected(other),
+            Operation::Store(..)
+            | Operation::Copy { .. }
+            | Operation::Zero { .. }
+            | Operation::Call(..)
+            | Operation::Allocate { .. }
+            | Operation::Free { .. }
+            | Operation::Retain(_)
+            | Operation::Release(..)
+            | Operation::Own(_)
+            | Operation::Disown(_)
+            | Operation::Leave(_)
+            | Operation::Drop(_) => self.unexpected(&instruction.operation),
         };
         self.values[result] = value.into();
     }
@@ -217,7 +228,7 @@ impl<'a> Translator<'a> {
             Terminator::Unreachable => {
                 self.ins().trap(TrapCode::unwrap_user(1));
             }
-            Terminator::Jump(target, ref arguments) if self.is_crowded(target) => {
+            Terminator::Jump(target, ref arguments) if self.spills_parameters(target) => {
                 self.jump_through_memory(target, arguments);
             }
             Terminator::Jump(target, ref arguments) => {
@@ -254,9 +265,9 @@ impl<'a> Translator<'a> {
                 self.ins().return_(&results);
             }
             Terminator::Fail => {
-                let ports = &self.function.signature.results;
+                let parameters = &self.function.signature.results;
                 let mut results: Values =
-                    ports.iter().map(|port| self.bits(port.scalar, 0)).collect();
+                    parameters.iter().map(|parameter| self.bits(parameter.scalar, 0)).collect();
                 results.push(self.integer(FAILED, 1));
                 self.ins().return_(&results);
             }
@@ -273,7 +284,10 @@ impl<'a> Translator<'a> {
 
     fn block(&mut self, block: Block) -> ir::Block {
         let parameters = &self.function.blocks[block].parameters;
-        self.block_with_parameters(block, if self.is_crowded(block) { &[] } else { parameters })
+        self.block_with_parameters(
+            block,
+            if self.spills_parameters(block) { &[] } else { parameters },
+        )
     }
 
     /// Only the first mention of a block decides its parameters.
@@ -344,7 +358,9 @@ impl<'a> Translator<'a> {
         match scalar {
             Scalar::F32 => self.ins().f32const(Ieee32::with_bits(bits as u32)),
             Scalar::F64 => self.ins().f64const(Ieee64::with_bits(bits)),
-            _ => self.integer(scalar_type(scalar), bits),
+            Scalar::I8 | Scalar::I16 | Scalar::I32 | Scalar::I64 => {
+                self.integer(scalar_type(scalar), bits)
+            }
         }
     }
 

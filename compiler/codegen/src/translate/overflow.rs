@@ -43,10 +43,10 @@ impl Translator<'_> {
         let (left, right) = if swap { (right, left) } else { (left, right) };
         let scalar = self.function.scalar(left);
         let x = self.value(left);
-        let tightens = self.machine.tightens();
+        let peephole = self.machine.runs_peephole();
         if let Some((code, bound)) =
             self.function.known_bits(right).and_then(|bits| overflow_bound(kind, scalar, bits))
-            && (!tightens || i32::try_from(scalar.signed(bound)).is_ok())
+            && (!peephole || i32::try_from(scalar.signed(bound)).is_ok())
         {
             return self.compare_with(code, x, bound);
         }
@@ -54,7 +54,7 @@ impl Translator<'_> {
         let y = self.value(right);
         let (result, flag) = match kind {
             Overflow::SubtractUnsigned => return self.ins().icmp(IntCC::UnsignedLessThan, x, y),
-            Overflow::AddUnsigned if !tightens => {
+            Overflow::AddUnsigned if !peephole => {
                 let sum = self.ins().iadd(x, y);
                 (sum, self.ins().icmp(IntCC::UnsignedLessThan, sum, y))
             }

@@ -3,7 +3,7 @@
 use iced_x86::Mnemonic;
 use klc_mir::Position;
 
-use super::{Code, Notes, Piece, Reference, piece_at, turn};
+use super::{Code, Notes, Piece, Reference, piece_at, rotate};
 use crate::compile::CompiledFunction;
 
 /// Processors fetch and cache decoded instructions by lines of this size.
@@ -33,7 +33,7 @@ type Loop = (usize, usize);
 pub(super) fn write(mut code: Code, function: &mut CompiledFunction, notes: &mut Notes) {
     let body = piece_at(&code.pieces, notes.prologue_size);
     let origins: Vec<u32> = code.pieces.iter().map(|piece| piece.origin).collect();
-    let places = turn::run(&mut code.pieces, body);
+    let places = rotate::run(&mut code.pieces, body);
     let old_ordinal = |origin: u32| origins.partition_point(|&each| each < origin);
     let loops = inner_loops(&code.pieces, body);
     let offsets = choose_jumps(&mut code.pieces, body, &loops);

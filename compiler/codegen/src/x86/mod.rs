@@ -1,4 +1,4 @@
-//! Tightens the x86-64 code that Cranelift has emitted, and lists it.
+//! Improves the x86-64 code that Cranelift has emitted, and lists it.
 //!
 //! Cranelift writes every jump and immediate at full width, aligns no loop, and cannot branch on
 //! the processor's overflow flag. Here its code is taken apart, mended and laid out again. The
@@ -8,7 +8,7 @@ mod decode;
 mod layout;
 mod listing;
 mod peephole;
-mod turn;
+mod rotate;
 
 use std::ops::Range;
 
@@ -29,7 +29,7 @@ pub struct Notes {
 }
 
 /// None, with nothing changed, if the code is not of the form that this expects.
-pub fn tighten(function: &mut CompiledFunction, notes: &mut Notes) -> Option<()> {
+pub fn optimise(function: &mut CompiledFunction, notes: &mut Notes) -> Option<()> {
     let mut code = decode::decode(function, notes)?;
     peephole::run(&mut code.pieces, &mut function.relocations, notes);
     layout::write(code, function, notes);
@@ -109,9 +109,9 @@ mod tests {
     const CLEAR_CARRY: u8 = 0xF8;
     const RETURN: u8 = 0xC3;
 
-    fn tightened(code: Vec<u8>, mut notes: Notes) -> Vec<u8> {
+    fn optimised(code: Vec<u8>, mut notes: Notes) -> Vec<u8> {
         let mut function = CompiledFunction { code, alignment: 16, ..CompiledFunction::default() };
-        tighten(&mut function, &mut notes).unwrap();
+        optimise(&mut function, &mut notes).unwrap();
         function.code
     }
 
@@ -124,12 +124,12 @@ mod tests {
         for (between, forward) in [(127, vec![0x74, 127]), (128, jump_if_zero(128))] {
             let rest = [vec![CLEAR_CARRY; between], vec![RETURN]].concat();
             let code = [jump_if_zero(between as i32), rest.clone()].concat();
-            assert_eq!(tightened(code, Notes::default()), [forward, rest].concat());
+            assert_eq!(optimised(code, Notes::default()), [forward, rest].concat());
         }
         for (between, backward) in [(126, vec![0x74, 0x80]), (127, jump_if_zero(-133))] {
             let body = vec![CLEAR_CARRY; between];
             let code = [body.clone(), jump_if_zero(-6 - between as i32), vec![RETURN]].concat();
-            assert_eq!(tightened(code, Notes::default()), [body, backward, vec![RETURN]].concat());
+            assert_eq!(optimised(code, Notes::default()), [body, backward, vec![RETURN]].concat());
         }
     }
 
@@ -140,15 +140,15 @@ mod tests {
         // top: jz end; stc; end: cmc; jc top
         let code = vec![CLEAR_CARRY, 0x74, 1, SET_CARRY, FLIP_CARRY, 0x72, 0xFA, RETURN];
         // jmp top; end: cmc; jnc out; top: jz end; stc; jmp end; out:
-        let turned =
+        let rotated =
             [CLEAR_CARRY, 0xEB, 3, FLIP_CARRY, 0x73, 5, 0x74, 0xFB, SET_CARRY, 0xEB, 0xF8, RETURN];
-        assert_eq!(tightened(code, Notes::default()), turned);
+        assert_eq!(optimised(code, Notes::default()), rotated);
 
         // top: stc; jz out; cmc; jmp top; out:
         let code = vec![CLEAR_CARRY, SET_CARRY, 0x74, 3, FLIP_CARRY, 0xEB, 0xFA, RETURN];
         // jmp top; end: cmc; top: stc; jnz end
-        let turned = [CLEAR_CARRY, 0xEB, 1, FLIP_CARRY, SET_CARRY, 0x75, 0xFC, RETURN];
-        assert_eq!(tightened(code, Notes::default()), turned);
+        let rotated = [CLEAR_CARRY, 0xEB, 1, FLIP_CARRY, SET_CARRY, 0x75, 0xFC, RETURN];
+        assert_eq!(optimised(code, Notes::default()), rotated);
     }
 
     #[test]
@@ -157,11 +157,11 @@ mod tests {
         let check = vec![0x0F, 0x90, 0xC0, 0x84, 0xC0];
         let code = [check.clone(), jump_if_zero(1), vec![RETURN; 2]].concat();
         let kept = [check, vec![0x74, 1, RETURN, RETURN]].concat();
-        assert_eq!(tightened(code.clone(), Notes::default()), kept);
+        assert_eq!(optimised(code.clone(), Notes::default()), kept);
 
         let notes = Notes { used_once: Vec::from_iter(Some(0..3)), ..Notes::default() };
         // jno
-        assert_eq!(tightened(code, notes), [0x71, 1, RETURN, RETURN]);
+        assert_eq!(optimised(code, notes), [0x71, 1, RETURN, RETURN]);
     }
 
     #[test]
@@ -169,7 +169,7 @@ mod tests {
         // mov eax, [rip + distance]
         let load = |distance: u8| vec![0x8B, 0x05, distance, 0, 0, 0];
         let code = [jump_if_zero(0), load(4), vec![RETURN, 0, 0, 0], vec![42; 4]].concat();
-        let code = tightened(code, Notes::default());
+        let code = optimised(code, Notes::default());
         assert_eq!((&code[2..8], &code[16..]), (&load(8)[..], &[42; 4][..]));
     }
 }

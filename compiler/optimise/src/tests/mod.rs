@@ -1,10 +1,9 @@
 //! A snapshot for each pass. A file holds MIR, a line that names the passes to run, and what they
 //! must give. `KLC_BLESS=1` writes what they do give.
 
-mod parse;
+use klc_mir::{Binary, Scalar, Terminator, parse};
 
 use super::*;
-use klc_mir::{Binary, Scalar, Terminator};
 
 const DIVIDER: &str = "\n// after:";
 
@@ -18,9 +17,10 @@ macro_rules! snapshots {
 }
 
 snapshots! {
-    cancel carry dead divide escape expand fold guard hoist inline isolate layout memory peel
-    promote ranges recall recurrence resident rotate select sink split stack tail tangle texts
-    thread tidy trends unroll unswitch
+    block_layout constant_division dce elide_counts expand fold if_conversion inductions inline
+    irreducible jump_threading licm loop_registers mem2reg memory partial_inline peel
+    predictive_commoning pure_call_cse ranges reassociate rotate short_texts simplify_cfg sink
+    split_live_ranges stack_allocate stack_check tail_recursion unroll unswitch versioning
 }
 
 /// Expands a division of constants, and lets simplification work the expansion out.
@@ -50,7 +50,7 @@ fn division_by_multiplying_is_exact() {
                 let text = format!(
                     "f0 function F() -> {scalar}\nb0:\nv0: {scalar} = {division}\nReturn v0"
                 );
-                let program = apply(&text, "divide simplify");
+                let program = apply(&text, "constant-division simplify");
                 let function = program.functions.values().next().expect("there is one");
                 let Terminator::Return(results) = &function.blocks[Function::ENTRY].terminator
                 else {
@@ -71,7 +71,8 @@ fn the_verifier_names_what_is_wrong() {
         ("Fail", "cannot fail"),
         ("Invoke f0(v0), b1, b2\nb1:\nReturn\nb2:\nReturn", "callees that can fail"),
     ] {
-        let program = parse::program(&format!("f0 function F(i32)\nb0(v0: i32):\n{body}"));
+        let text = format!("f0 function F(i32)\nb0(v0: i32):\n{body}");
+        let program = parse::program(&text).unwrap();
         let error = verify::verify(&program).expect_err(body);
         assert!(error.contains(complaint), "{error}");
     }
@@ -85,7 +86,7 @@ fn check(name: &str, text: &str) {
     let functions = program.functions.iter().map(|(id, function)| format!("\n{id} {function}"));
     let actual: String = functions.collect();
     if std::env::var_os("KLC_BLESS").is_some() {
-        let path = format!("{}/src/passes/tests/{name}.mir", env!("CARGO_MANIFEST_DIR"));
+        let path = format!("{}/src/tests/{name}.mir", env!("CARGO_MANIFEST_DIR"));
         std::fs::write(path, format!("{input}{DIVIDER}{passes}\n{actual}"))
             .expect("it is writable");
     } else {
@@ -93,71 +94,47 @@ fn check(name: &str, text: &str) {
     }
 }
 
-/// `all` and `unoptimised` run the whole pipeline. Other passes work on the last function.
+/// `all` and `unoptimised` run the whole pipeline. A named pass works on the last function, with
+/// no clean-up but `simplify-cfg`.
 fn apply(text: &str, passes: &str) -> Program {
-    let mut program = parse::program(text);
-    let options = Options { optimise: passes.trim() != "unoptimised", verify: true };
+    let mut program = parse::program(text).unwrap();
+    let optimise = passes.trim() != "unoptimised";
+    let options = Options { optimise, verify: true, ..Options::default() };
     if matches!(passes.trim(), "all" | "unoptimised") {
         run(&mut program, options);
         return program;
     }
     verify::verify(&program).expect("the input is valid");
-    let graph = CallGraph::new(&program);
-    let units: Units = program.functions.keys().map(|_| Unit::default()).collect();
-    let mut functions = std::mem::take(&mut program.functions);
-    let (id, function) = functions.iter_mut().next_back().expect("there is a function");
-    let context = Context::new(&program, &graph, &units, options);
-    let mut trends = simplify::Trends::default();
-    for pass in passes.split_whitespace() {
-        apply_pass(pass, id, function, &mut trends, &context);
+    let (graph, observer) = (CallGraph::new(&program), Observer::new(options));
+    let summaries: Summaries = program.functions.keys().map(|_| Summary::default()).collect();
+    let passes: Vec<Pass> =
+        passes.split_whitespace().map(|it| Pass::named(it).expect(it)).collect();
+    if let Action::OnProgram(action) = passes[0].row().action {
+        action(&mut program, &WholeProgram { graph: &graph, summaries: &summaries, options });
+    } else {
+        let mut functions = std::mem::take(&mut program.functions);
+        let (id, function) = functions.iter_mut().next_back().expect("there is a function");
+        let context = Context::new(&program, &graph, &summaries, &observer);
+        let mut pipeline = Pipeline::new(id, function, None, &context);
+        pipeline.repeated = true;
+        passes.iter().for_each(|&pass| apply_pass(pass, &passes, &mut pipeline));
+        program.functions = functions;
     }
-    copy::compact(function, |_| {});
-    program.functions = functions;
+    edit::clone::compact(program.functions.values_mut().next_back().unwrap(), |_| {});
     verify::verify(&program).expect("the output is valid");
     program
 }
 
-fn apply_pass(
-    pass: &str,
-    id: FunctionId,
-    function: &mut Function,
-    trends: &mut simplify::Trends,
-    context: &Context,
-) {
-    let shape = loops::Shape::new(function);
-    match pass {
-        "cancel" => _ = cancel::run(function, context),
-        "carry" => _ = carry::run(function, context),
-        "dead" => _ = dead::run(function),
-        "divide" => divide::run(function),
-        "escape" => _ = escape::run(function, context),
-        "guard" => *function = guard::of(id, function).expect("it has a guard"),
-        "hoist" => {
-            hoist::loads(function, context);
-            hoist::operations(function);
-        }
-        "isolate" => isolate::run(function, &shape),
-        "layout" => return layout::run(function),
-        "peel" => _ = peel::run(function, context),
-        "promote" => _ = promote::run(function),
-        "recurrence" => recurrence::run(function, &shape),
-        "resident" => resident::run(function, &shape),
-        "rotate" => _ = rotate::run(function),
-        "select" => _ = select::run(function),
-        "simplify" => _ = simplify::run(function, trends, context),
-        "sink" => {
-            sink::run(function, &shape);
-            sink::loads(function);
-        }
-        "texts" => _ = texts::run(function, true),
-        "thread" => {
-            let shortcuts = simplify::run(function, trends, context).shortcuts;
-            thread::run(function, shortcuts);
-        }
-        "tidy" => {}
-        "unroll" => _ = unroll::run(function, true),
-        "unswitch" => _ = unswitch::run(function),
-        _ => panic!("there is no pass {pass}"),
+fn apply_pass(pass: Pass, all: &[Pass], pipeline: &mut Pipeline) {
+    if pass == Pass::PartialInline {
+        let body = schedule::partial_body(pipeline.id, pipeline.function, pipeline.context);
+        *pipeline.function = body.expect("it has early returns");
+    } else {
+        pipeline.run_alone(pass);
     }
-    tidy::run(function);
+    // Jump threading takes the blocks as simplification left them.
+    let awaited = pass == Pass::Simplify && all.contains(&Pass::JumpThreading);
+    if !awaited && pass != Pass::SimplifyCfg {
+        pipeline.run_alone(Pass::SimplifyCfg);
+    }
 }

@@ -1,0 +1,8 @@
+//! What passes ask about a function or the program. Nothing here changes either.
+
+pub mod call_graph;
+pub mod frequency;
+pub mod invariance;
+pub mod loop_forest;
+pub mod mod_ref;
+pub mod points_to;

@@ -1,0 +1,4 @@
+//! Passes that remove reference counting and allocation.
+
+pub mod elide;
+pub mod stack_allocate;
