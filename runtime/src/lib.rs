@@ -1,4 +1,4 @@
-//! The runtime that KL programs link, and its interface.
+//! The interface of the runtime that KL programs link. `klc-link` builds the runtime itself.
 
 /// Makes an enum of a table in `routines.rs`.
 macro_rules! routines {
@@ -38,7 +38,6 @@ macro_rules! routines {
 
 #[path = "abi.rs"]
 mod layout;
-pub mod recipe;
 mod routines;
 
 /// All that generated code and the runtime share.
@@ -47,8 +46,5 @@ pub mod abi {
     pub use crate::routines::*;
 }
 
-/// The runtime as one object, for the machine that this crate was built for.
-pub static HOST_OBJECT: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/runtime.o"));
-
-/// The path and the text of each file that [`recipe::ROOT`] needs.
-pub static SOURCES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/sources.rs"));
+/// Where the runtime's source is, for a build script.
+pub const FOLDER: &str = env!("CARGO_MANIFEST_DIR");

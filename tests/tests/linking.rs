@@ -125,6 +125,53 @@ fn a_header_of_awkward_types_compiles_with_its_assertions() {
 }
 
 #[test]
+fn a_shared_library_is_found_by_its_name_from_any_folder() {
+    let scratch = Scratch::with("a.kl", "cmd Nothing, Export \"nothing\";\necmd;\n");
+    scratch.write("out/m.c", "unsigned nothing(void);\nint main(void) { return nothing(); }\n");
+    scratch.klc(&["build", "a.kl", "--emit", "sharedlib", "-o", "out/lib,a.so"]).exits(0);
+    compile(&scratch, "cc", &["out/m.c", "out/lib,a.so", "-Wl,-rpath,$ORIGIN/out"]).exits(0);
+    run(scratch.command("client").current_dir("/")).exits(0);
+}
+
+#[test]
+fn headers_share_a_type_only_if_it_is_the_same() {
+    let scratch = Scratch::new();
+    for (name, values, field) in [
+        ("first", "val kFast; val kSafe;", "sint"),
+        ("same", "val kFast; val kSafe;", "sint"),
+        ("values", "val kSafe; val kFast;", "sint"),
+        ("fields", "val kFast; val kSafe;", "float32"),
+    ] {
+        let source = format!(
+            "enum TMode; {values} eenum; tuple TPoint; atr x, {field}; etuple;
+             cmd Show, Export \"{name}\"; prm mode, TMode; prm point, TPoint; ecmd;"
+        );
+        scratch.write(format!("{name}.kl"), source);
+        scratch.klc(&["build", &format!("{name}.kl"), "--emit", "header"]).exits(0);
+    }
+    let beside = |other: &str| {
+        scratch.write("m.c", format!("#include \"first.h\"\n#include \"{other}.h\"\n"));
+        compile(&scratch, "cc", &["-c", "m.c"])
+    };
+    beside("same").exits(0);
+    beside("values").exits(1).complains("a different TMode");
+    beside("fields").exits(1).complains("a different TPoint");
+}
+
+#[test]
+fn a_header_compiles_before_and_after_the_systems() {
+    let scratch = clients();
+    emit(&scratch, "crowded.kl", "staticlib", &[]);
+    for order in ["-DHEADER_FIRST", "-DHEADER_LAST"] {
+        compile(&scratch, "cc", &[order, "crowded.c", "libcrowded.a"]).exits(0);
+        run(&mut scratch.command("client")).prints("1 2 3 4 5 6\n");
+        if have_tool("g++") {
+            compile(&scratch, "g++", &[order, "-fsyntax-only", "-xc++", "crowded.c"]).exits(0);
+        }
+    }
+}
+
+#[test]
 fn both_directions_work_on_aarch64() {
     const COMPILER: &str = "aarch64-linux-gnu-gcc";
     const TARGET: [&str; 2] = ["--target", "aarch64-unknown-linux-gnu"];
@@ -147,7 +194,7 @@ fn both_directions_work_on_aarch64() {
     emulate("client").prints("passed\n");
 
     emit(&scratch, "geo.kl", "sharedlib", &TARGET);
-    compile(&scratch, COMPILER, &["client.c", "tally.o", "./libgeo.so"]).exits(0);
+    compile(&scratch, COMPILER, &["client.c", "tally.o", "./libgeo.so", "-Wl,-rpath,."]).exits(0);
     emulate("client").prints("passed\n");
 
     run(scratch.command(COMPILER).args(["-O2", "-c", "callee.c"])).exits(0);

@@ -1,22 +1,22 @@
 //! `klc build` and `klc run`.
 
 use std::ffi::OsStr;
+use std::io::{self, IsTerminal};
 use std::mem::ManuallyDrop;
 use std::path::{Path, PathBuf};
-use std::process;
 
 use klc_check::EntryMode;
 use klc_diagnostics::Origin;
 use klc_targets::{Cpu, Product, Target};
 use klc_typed::Entry;
-use tempfile::TempDir;
 
 use crate::arguments::{Build, Compile, Emit, Run};
 use crate::failure::{Failure, Outcome};
+use crate::files;
 use crate::pipeline::{self, Checked};
 use crate::report::Reporter;
+use crate::temporary::TemporaryProgram;
 use crate::timings::Timings;
-use crate::{files, link};
 
 /// One program on its way from source files to a product.
 pub struct Job<'a> {
@@ -54,7 +54,11 @@ pub fn build(arguments: &Build, reporter: &mut Reporter) -> Outcome {
     }
     protect_inputs(&output, &checked, &job.linked)?;
     if let Some(product) = product {
-        job.make(&checked, product, target, Cpu::Baseline, &output)?;
+        let usual = target.file_name(&stem, product);
+        let name = output.file_name().filter(|_| output != Path::new("-"));
+        let bytes =
+            job.make(&checked, product, target, Cpu::Baseline, name.unwrap_or(usual.as_ref()))?;
+        write_product(&output, &bytes, product)?;
     } else {
         let text = match arguments.emit {
             Emit::Header => klc_codegen::header(&checked.program, &stem),
@@ -62,7 +66,7 @@ pub fn build(arguments: &Build, reporter: &mut Reporter) -> Outcome {
         };
         match output == Path::new("-") {
             true => files::print(text)?,
-            false => link::write_atomically(&output, text.as_bytes())?,
+            false => klc_link::write_atomically(&output, text.as_bytes())?,
         }
     }
     job.timings.show();
@@ -72,26 +76,25 @@ pub fn build(arguments: &Build, reporter: &mut Reporter) -> Outcome {
 pub fn run(arguments: &Run, reporter: &mut Reporter) -> Outcome {
     let mut job = Job::new(&arguments.files, &arguments.compile)?;
     let checked = job.check_and_finish(EntryMode::Main, reporter)?;
-    let (folder, program) = job.make_temporary(&checked)?;
+    let program = job.make_temporary(&checked)?;
     job.timings.show();
-    let failure = |error| Failure::file("run", &program, &error);
-    // Becoming the program passes signals and status on, and leaves nothing behind whatever ends it.
-    #[cfg(target_os = "linux")]
-    if Path::new("/proc/self/fd").is_dir() {
-        use std::os::{fd::AsRawFd, unix::process::CommandExt};
-        let file = std::fs::File::open(&program).map_err(failure)?;
-        drop(folder);
-        let mut command = process::Command::new(format!("/proc/self/fd/{}", file.as_raw_fd()));
-        return Err(failure(command.arg0(job.stem()).args(&arguments.arguments).exec()));
+    program.become_it(&arguments.arguments)
+}
+
+/// An output of `-` is standard output.
+pub fn write_product(output: &Path, bytes: &[u8], product: Product) -> Outcome {
+    if output == Path::new("-") {
+        if io::stdout().is_terminal() {
+            let advice =
+                "the output is binary: send it to a file or a pipe, or name a file with -o";
+            return Err(Failure::Usage(advice.to_owned()));
+        }
+        return files::print(bytes);
     }
-    let status =
-        process::Command::new(&program).args(&arguments.arguments).status().map_err(failure)?;
-    drop(folder);
-    #[cfg(unix)]
-    if let Some(signal) = std::os::unix::process::ExitStatusExt::signal(&status) {
-        process::exit(128 + signal);
-    }
-    process::exit(status.code().unwrap_or(1))
+    Ok(match product {
+        Product::Executable | Product::SharedLibrary => klc_link::write_executable(output, bytes),
+        Product::Object | Product::StaticLibrary => klc_link::write_atomically(output, bytes),
+    }?)
 }
 
 /// The target of that name, or this machine.
@@ -128,13 +131,12 @@ impl<'a> Job<'a> {
         pipeline::check(&self.sources, &options, reporter, &mut self.timings)
     }
 
-    /// An executable for this machine, which lasts as long as the folder.
-    pub fn make_temporary(&mut self, checked: &Checked) -> Outcome<(TempDir, PathBuf)> {
-        let folder = TempDir::with_prefix("klc-")
-            .map_err(|error| Failure::file("make a folder in", &std::env::temp_dir(), &error))?;
-        let program = folder.path().join(self.stem());
-        self.make(checked, Product::Executable, target(None)?, Cpu::Native, &program)?;
-        Ok((folder, program))
+    /// An executable for this machine.
+    pub fn make_temporary(&mut self, checked: &Checked) -> Outcome<TemporaryProgram> {
+        let target = target(None)?;
+        let name = target.file_name(&self.stem().to_string_lossy(), Product::Executable);
+        let bytes = self.make(checked, Product::Executable, target, Cpu::Native, name.as_ref())?;
+        TemporaryProgram::new(name, &bytes)
     }
 
     /// Checks the only program that this run of the command has.
@@ -157,20 +159,20 @@ impl<'a> Job<'a> {
         product: Product,
         target: &'static Target,
         cpu: Cpu,
-        output: &Path,
-    ) -> Outcome {
+        file_name: &OsStr,
+    ) -> Outcome<Vec<u8>> {
         let lowered = checked.lower(self.settings, target, cpu, &mut self.timings)?;
         let object = lowered.generate(klc_codegen::object, &mut self.timings)?;
-        let request = link::Request {
+        let request = klc_link::Request {
             product,
             target,
             object: &object,
             inputs: &self.linked,
             libraries: &self.settings.libraries,
             library_paths: &self.settings.library_paths,
-            output,
+            file_name,
         };
-        Ok(self.timings.stage("link", || link::link(&request))?)
+        Ok(self.timings.stage("link", || klc_link::link(&request))?)
     }
 
     fn listing(
@@ -196,6 +198,9 @@ fn protect_inputs(output: &Path, checked: &Checked, linked: &[PathBuf]) -> Outco
             output.display()
         )))
     };
+    if output == Path::new("-") {
+        return Ok(());
+    }
     if output.is_dir() {
         return refuse("is a folder");
     }

@@ -3,7 +3,9 @@
 use std::path::Path;
 use std::{io, process};
 
-use crate::{link, report};
+pub use klc_link::describe_cause as cause;
+
+use crate::report;
 
 pub type Outcome<T = ()> = Result<T, Failure>;
 
@@ -12,7 +14,7 @@ pub enum Failure {
     Rejected,
     /// Bad usage, or a file that cannot be read or written.
     Usage(String),
-    Link(link::Error),
+    Link(klc_link::Error),
     /// A fault in the compiler itself.
     Bug(String),
 }
@@ -48,8 +50,8 @@ impl Failure {
     }
 }
 
-impl From<link::Error> for Failure {
-    fn from(error: link::Error) -> Failure {
+impl From<klc_link::Error> for Failure {
+    fn from(error: klc_link::Error) -> Failure {
         Failure::Link(error)
     }
 }
@@ -58,14 +60,5 @@ impl From<klc_codegen::Error> for Failure {
     fn from(error: klc_codegen::Error) -> Failure {
         let failure = if error.is_bug() { Failure::Bug } else { Failure::Usage };
         failure(error.to_string())
-    }
-}
-
-/// The system's words for an error, without its number.
-pub fn cause(error: &io::Error) -> String {
-    match error.kind() {
-        io::ErrorKind::NotFound => "there is no such file or folder".to_owned(),
-        io::ErrorKind::IsADirectory => "it is a folder, not a file".to_owned(),
-        _ => error.to_string().split(" (os error").next().unwrap_or_default().to_lowercase(),
     }
 }

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, Read, Write};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use klc_syntax::MAX_FILE_SIZE;
 use walkdir::WalkDir;
@@ -37,6 +37,33 @@ pub fn expand(paths: &[PathBuf]) -> Outcome<Vec<PathBuf>> {
         }
     }
     Ok(files)
+}
+
+/// The path of the file that a symbolic link leads to. It is relative if the links are.
+pub fn follow_links(path: &Path) -> PathBuf {
+    /// As many as Linux follows.
+    const MOST_LINKS: usize = 40;
+    let mut path = path.to_owned();
+    for _ in 0..MOST_LINKS {
+        let Ok(target) = path.read_link() else { break };
+        path = path.parent().unwrap_or(Path::new("")).join(target);
+    }
+    path
+}
+
+/// The path without `.` or `..`, as a repository in the current folder would name the file.
+pub fn plain_path(path: &Path) -> PathBuf {
+    let kept: PathBuf = path.components().filter(|part| *part != Component::CurDir).collect();
+    // Only the system can say where `..` leads, since a folder may be a link.
+    let resolved = || {
+        kept.components().find(|part| *part == Component::ParentDir)?;
+        let real = kept.parent()?.canonicalize().ok()?.join(kept.file_name()?);
+        if path.is_absolute() {
+            return Some(real);
+        }
+        Some(real.strip_prefix(Path::new(".").canonicalize().ok()?).ok()?.to_owned())
+    };
+    resolved().unwrap_or(kept)
 }
 
 pub fn has_extension(path: &Path, extensions: &[&str]) -> bool {

@@ -1,4 +1,4 @@
-//! The `klc` command: arguments, files, diagnostics and linking. No other crate does I/O.
+//! The `klc` command: arguments, files and diagnostics.
 
 mod arguments;
 mod build;
@@ -7,17 +7,18 @@ mod explain;
 mod failure;
 mod files;
 mod format;
-mod link;
 mod load;
 mod passes;
 mod pipeline;
 mod report;
+mod temporary;
 mod test;
 mod timings;
 
 use std::{panic, process, thread};
 
 use clap::CommandFactory;
+use klc_targets::Product;
 
 use arguments::{Arguments, Command};
 use failure::{Failure, Outcome};
@@ -67,9 +68,10 @@ fn dispatch(command: Command, reporter: &mut Reporter) -> Outcome {
         Command::Test(test) => test::test(&test, reporter),
         Command::Fmt(format) => format::format(&format, reporter),
         Command::Explain { code } => explain::explain(code.as_deref()),
-        Command::Targets => files::print(link::describe_targets()),
+        Command::Targets => files::print(klc_link::describe_targets()),
         Command::Runtime { output, target } => {
-            Ok(link::write_runtime(build::target(target.as_deref())?, &output)?)
+            let library = klc_link::runtime_library(build::target(target.as_deref())?)?;
+            build::write_product(&output, &library, Product::StaticLibrary)
         }
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -79,10 +79,16 @@ impl Loaded {
 
     fn imports(&mut self, importer: usize) {
         let source = self.sources.get(self.trees[importer].id);
-        let folder = source.path.parent().unwrap_or(Path::new(""));
+        let real = files::follow_links(&source.path);
         for import in std::mem::take(&mut self.trees[importer].imports) {
             let written = Path::new(&*import.path);
-            let path = folder.join(written.strip_prefix(".").unwrap_or(written));
+            let beside = |file: &Path| {
+                let folder = file.parent().unwrap_or(Path::new(""));
+                folder.join(written.strip_prefix(".").unwrap_or(written))
+            };
+            // A file that is reached through a link imports what is beside it, or else the link.
+            let places = [beside(&real), beside(&source.path)];
+            let path = places.iter().find(|path| path.exists()).unwrap_or(&places[0]).clone();
             // A pipe or a device could keep the compiler waiting for ever.
             let cause = if path.exists() && !path.is_file() && !path.is_dir() {
                 "it is not an ordinary file".to_owned()

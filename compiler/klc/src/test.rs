@@ -1,10 +1,10 @@
 //! `klc test`.
 
 use std::fmt::Write;
-use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
 use klc_check::EntryMode;
+use klc_diagnostics::{Origin, Position, Sources};
 use klc_typed::Entry;
 
 use crate::arguments::Test;
@@ -12,7 +12,8 @@ use crate::build::Job;
 use crate::failure::{Failure, Outcome};
 use crate::files;
 use crate::pipeline::Checked;
-use crate::report::Reporter;
+use crate::report::{Place, Reporter};
+use crate::temporary::TemporaryProgram;
 
 #[derive(Default)]
 struct Tally {
@@ -23,6 +24,11 @@ struct Tally {
 }
 
 pub fn test(arguments: &Test, reporter: &mut Reporter) -> Outcome {
+    let outcome = check_and_run(arguments, reporter);
+    reporter.close().and(outcome)
+}
+
+fn check_and_run(arguments: &Test, reporter: &mut Reporter) -> Outcome {
     let mut job = Job::new(&files::expand(&arguments.paths)?, &arguments.compile)?;
     let paths = std::mem::take(&mut job.sources);
     let mut programs = Vec::new();
@@ -34,11 +40,11 @@ pub fn test(arguments: &Test, reporter: &mut Reporter) -> Outcome {
             Err(failure) => return Err(failure),
         }
     }
-    reporter.finish(arguments.compile.policy.deny_warnings)?;
+    reporter.sum_up(arguments.compile.policy.deny_warnings)?;
     let filter = arguments.filter.as_deref().unwrap_or_default();
     let mut tally = Tally::default();
     for checked in &programs {
-        run_tests(&mut job, checked, filter, &mut tally)?;
+        run_tests(&mut job, checked, filter, &mut tally, reporter)?;
     }
     job.timings.show();
     let Tally { passed, filtered_out, failures } = tally;
@@ -52,11 +58,17 @@ pub fn test(arguments: &Test, reporter: &mut Reporter) -> Outcome {
     if filtered_out > 0 {
         let _ = write!(summary, ", {filtered_out} filtered out");
     }
-    files::print(summary + "\n")?;
+    reporter.say(&(summary + "\n"))?;
     if failures.is_empty() { Ok(()) } else { Err(Failure::Rejected) }
 }
 
-fn run_tests(job: &mut Job, checked: &Checked, filter: &str, tally: &mut Tally) -> Outcome {
+fn run_tests(
+    job: &mut Job,
+    checked: &Checked,
+    filter: &str,
+    tally: &mut Tally,
+    reporter: &mut Reporter,
+) -> Outcome {
     let Entry::Tests(tests) = &checked.program.entry else { return Ok(()) };
     let functions = tests.iter().map(|&test| &checked.program.functions[test]);
     let chosen: Vec<_> =
@@ -65,27 +77,30 @@ fn run_tests(job: &mut Job, checked: &Checked, filter: &str, tally: &mut Tally) 
     if chosen.is_empty() {
         return Ok(());
     }
-    let (_folder, program) = job.make_temporary(checked)?;
+    let program = job.make_temporary(checked)?;
     for (ordinal, test) in chosen {
-        files::print(format!("test {} ... ", test.name))?;
+        reporter.say(&format!("test {} ... ", test.name))?;
         let Some(output) = run_test(&program, ordinal)? else {
             tally.passed += 1;
-            files::print("ok\n")?;
+            reporter.say("ok\n")?;
             continue;
         };
-        files::print("FAILED\n")?;
-        let file = checked.sources.get(test.span.file);
-        let (path, line) = (file.path.display(), file.line(test.span.start));
+        reporter.say("FAILED\n")?;
+        let declared = Place::of(&checked.sources, test.span);
+        let (path, line) = (declared.path.display(), declared.start.line);
         tally.failures.push(format!("\n---- {} ({path}:{line}) ----\n{output}", test.name));
+        let place = place_of_error(&output, &checked.sources).unwrap_or(declared);
+        reporter
+            .failed_test(place, &format!("test {} failed\n{}", test.name, output.trim_end()))?;
     }
     Ok(())
 }
 
 /// What the test wrote, if it failed.
-fn run_test(program: &Path, ordinal: usize) -> Outcome<Option<String>> {
-    let done = (Command::new(program).env("KL_TEST", ordinal.to_string()).stdin(Stdio::null()))
+fn run_test(program: &TemporaryProgram, ordinal: usize) -> Outcome<Option<String>> {
+    let done = (program.command().env("KL_TEST", ordinal.to_string()).stdin(Stdio::null()))
         .output()
-        .map_err(|error| Failure::file("run", program, &error))?;
+        .map_err(|error| program.cannot_start(&error))?;
     if done.status.success() {
         return Ok(None);
     }
@@ -99,4 +114,19 @@ fn run_test(program: &Path, ordinal: usize) -> Outcome<Option<String>> {
         let _ = writeln!(output, "the test ended with {}", done.status);
     }
     Ok(Some(output))
+}
+
+/// The innermost place in the program's own files that the report of an unhandled error names.
+fn place_of_error(output: &str, sources: &Sources) -> Option<Place> {
+    let files = sources.files();
+    let place = |line: &str| {
+        let (_, place) = line.strip_prefix("  in ")?.split_once(" at ")?;
+        let mut parts = place.rsplitn(3, ':');
+        let (column, line) = (parts.next()?.parse().ok()?, parts.next()?.parse().ok()?);
+        let (path, start) = (parts.next()?, Position { line, column });
+        let mut own = files.iter().filter(|file| file.origin == Origin::Program);
+        let file = own.find(|file| file.path.to_string_lossy() == path)?;
+        Some(Place { path: file.path.clone(), start, end: start })
+    };
+    output.lines().find_map(place)
 }

@@ -91,6 +91,59 @@ fn listings_go_to_standard_output() {
 }
 
 #[test]
+fn optimised_loops_and_switches_can_be_listed() {
+    let source = "cmd Main; repeat 2; MCLI.Output 1, \" \", 2; erepeat; ecmd;";
+    let scratch = Scratch::with("a.kl", source);
+    let calculator = root().join("examples/calculator.kl");
+    for path in ["a.kl", calculator.to_str().unwrap()] {
+        let listing = scratch.klc(&["build", path, "--emit", "asm"]).exits(0).stdout;
+        assert!(listing.contains("Main"), "{listing}");
+    }
+}
+
+#[test]
+fn a_dash_sends_any_product_to_standard_output() {
+    let scratch = Scratch::with("a.kl", HELLO);
+    for command in ["build a.kl", "build a.kl --emit obj", "build a.kl --emit staticlib", "runtime"]
+    {
+        let script = format!("\"$0\" {command} -o named && \"$0\" {command} -o - | cat > piped");
+        run(scratch.command("sh").args(["-c", &script]).arg(klc_path())).exits(0);
+        assert!(scratch.read("piped") == scratch.read("named"), "{command}");
+    }
+    assert!(!scratch.path().join("-").exists());
+}
+
+#[test]
+fn a_linked_script_imports_what_is_beside_it() {
+    let scratch = Scratch::with("tool/main.kl", "import \"part.kl\";");
+    scratch.write("tool/part.kl", HELLO);
+    scratch.write("bin/part.kl", FAULTY);
+    symlink("../tool/main.kl", scratch.path().join("bin/tool.kl")).unwrap();
+    symlink("bin/tool.kl", scratch.path().join("again.kl")).unwrap();
+    scratch.klc(&["run", "again.kl"]).prints("hello\n");
+    scratch.klc(&["check", "bin/tool.kl", "tool/main.kl"]).exits(0);
+    // What is not beside the file may be beside the link.
+    std::fs::rename(scratch.path().join("tool/part.kl"), scratch.path().join("bin/part.kl"))
+        .unwrap();
+    scratch.klc(&["run", "bin/tool.kl"]).prints("hello\n");
+}
+
+#[test]
+fn a_temporary_folder_that_will_not_do_is_named() {
+    let scratch = Scratch::with("a.kl", format!("{HELLO}cmd Passes, Test;\necmd;\n"));
+    for command in ["run", "test"] {
+        let mut missing = klc();
+        missing.current_dir(scratch.path()).env("TMPDIR", "gone").args([command, "a.kl"]);
+        run(&mut missing).exits(2).complains("TMPDIR").complains("gone");
+        // A mask that forbids running has the effect of `noexec`, and needs no right to mount.
+        let script = format!("umask 111 && exec \"$0\" {command} a.kl");
+        run(scratch.command("sh").args(["-c", &script]).arg(klc_path()))
+            .exits(2)
+            .complains("TMPDIR");
+    }
+}
+
+#[test]
 fn the_small_examples_print_what_they_say() {
     for name in ["hello.kl", "shapes.kl", "queens.kl"] {
         klc_tests::run_case(&root().join("examples").join(name)).unwrap();

@@ -80,6 +80,15 @@ fn github_escapes_paths_and_messages() {
 }
 
 #[test]
+fn annotations_name_an_imported_file_without_dots() {
+    let scratch = Scratch::with("app/main.kl", "import \"../lib/./part.kl\";");
+    scratch.write("lib/part.kl", FAULTY);
+    let report = |format| scratch.klc(&["check", "--format", format, "./app/main.kl"]).stdout;
+    assert!(report("github").starts_with("::error file=lib/part.kl,"));
+    assert!(report("sarif").contains("\"uri\": \"lib/part.kl\""));
+}
+
+#[test]
 fn sarif_is_one_log_even_without_results() {
     let scratch = Scratch::with("é b.kl", WIDE);
     scratch.write("good.kl", HELLO);
@@ -90,6 +99,9 @@ fn sarif_is_one_log_even_without_results() {
     assert_eq!(log("good.kl", 0)["runs"][0]["results"], json!([]));
     let run = &log(".", 1)["runs"][0];
     assert_eq!(run["tool"]["driver"]["rules"][0]["id"], "E0004");
+    let description =
+        run["tool"]["driver"]["rules"][0]["fullDescription"]["text"].as_str().unwrap();
+    assert!(description.len() > 20 && !description.contains("```"), "{description}");
     assert_eq!(run["columnKind"], "unicodeCodePoints");
     let expected = json!({
         "artifactLocation": {"uri": "%C3%A9%20b.kl"},

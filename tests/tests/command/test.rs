@@ -1,6 +1,7 @@
 //! `klc test`.
 
 use klc_tests::Scratch;
+use serde_json::Value;
 
 use crate::{FAULTY, HELLO};
 
@@ -54,4 +55,26 @@ cmd Leaks, Test; let ring, Create[TRing]; ring.next = ring; ecmd;";
     let scratch = Scratch::with("a.kl", source);
     scratch.klc(&["test"]).exits(0);
     assert!(scratch.klc(&["test", "--check-memory"]).exits(1).stdout.contains("TRing"));
+}
+
+#[test]
+fn a_failure_reaches_other_tools_in_their_formats() {
+    let scratch = Scratch::with("sums.kl", TESTS);
+    let report = |format| scratch.klc(&["test", "--format", format]).exits(1);
+    let github = report("github").stdout;
+    assert!(github.contains("\n::error file=sums.kl,line=10,"), "{github}");
+    let json = report("json").complains("2 passed, 1 failed").stdout;
+    let json: Value = serde_json::from_str(&json).unwrap();
+    assert_eq!((&json["code"], &json["span"]["line"]), (&"test-failed".into(), &10.into()));
+    let sarif: Value = serde_json::from_str(&report("sarif").stdout).unwrap();
+    let message = sarif["runs"][0]["results"][0]["message"]["text"].as_str().unwrap();
+    assert!(message.starts_with("test Sums.Wrong failed\nshown when failing\n"), "{message}");
+}
+
+#[test]
+fn a_tests_output_is_no_workflow_command() {
+    let source = "cmd Bad, Test; MCLI.Output \"::output-0::\"; MSystem.Exit 1; ecmd;";
+    let log = Scratch::with("a.kl", source).klc(&["test", "--format=github"]).exits(1).stdout;
+    let (_, quoted) = log.split_once("\n::stop-commands::output-1\n").unwrap();
+    assert!(quoted.contains("\n::output-0::\n") && quoted.ends_with("\n::output-1::\n"), "{log}");
 }

@@ -9,7 +9,12 @@ pub(super) fn decode(function: &CompiledFunction, notes: &Notes) -> Option<Code>
     let bytes = &function.code[..];
     let mut decoder = Decoder::with_ip(64, bytes, 0, DecoderOptions::NONE);
     let mut pieces: Vec<Piece> = Vec::with_capacity(bytes.len() / 4);
-    let mut relocations = function.relocations.iter().enumerate().peekable();
+    // In code that has been laid out again, these are no longer in order.
+    let mut relocations = Vec::from_iter(function.relocations.iter().enumerate());
+    relocations.sort_by_key(|(_, relocation)| relocation.offset);
+    let mut relocations = relocations.into_iter().peekable();
+    let mut switches = notes.switches.clone();
+    switches.sort_by_key(|switch| switch.start);
     // Until the end, a target is an offset and not yet a piece.
     let mut furthest_target = 0;
     let pool = loop {
@@ -36,7 +41,7 @@ pub(super) fn decode(function: &CompiledFunction, notes: &Notes) -> Option<Code>
 
         if instruction.code() == Opcode::Jmp_rm64 {
             let (table, start) = (pieces.len(), end);
-            end = range_around(&notes.switches, origin)?.end;
+            end = range_around(&switches, origin)?.end;
             for origin in (start..end).step_by(4) {
                 let entry = bytes.get(origin as usize..)?.first_chunk()?;
                 let target = start.checked_add_signed(i32::from_le_bytes(*entry))? as usize;

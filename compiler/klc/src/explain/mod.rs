@@ -30,7 +30,11 @@ pub fn explain(wanted: Option<&str>) -> Outcome {
     let code = code.ok_or_else(|| {
         Failure::Usage(format!("there is no code `{wanted}`; `klc explain` lists them all"))
     })?;
+    files::print(format!("{}: {}\n\n{}\n", code.as_str(), code.title(), page(*code)))
+}
+
+/// In Markdown. It starts with a paragraph that gives the rule.
+pub fn page(code: Code) -> &'static str {
     let mut pages = PAGES.iter().flat_map(|pages| pages.split("\n## "));
-    let page = pages.find_map(|page| page.strip_prefix(code.as_str())).unwrap_or_default();
-    files::print(format!("{}: {}\n\n{}\n", code.as_str(), code.title(), page.trim()))
+    pages.find_map(|page| page.strip_prefix(code.as_str())).unwrap_or_default().trim()
 }

@@ -12,6 +12,7 @@ use klc_diagnostics::{Code, Diagnostic, Position, Sources, Span};
 use crate::arguments::{Colour, Format};
 use crate::failure::{Failure, Outcome};
 use crate::files;
+use machine::{Finding, Rule};
 
 /// The errors after these are only counted.
 const MOST_ERRORS: usize = 100;
@@ -25,15 +26,15 @@ pub struct Reporter {
     seen: HashSet<(PathBuf, u32, Code, String)>,
     first_code: Option<Code>,
     /// SARIF is one document, which is written at the end.
-    results: Vec<(Code, serde_json::Value)>,
+    results: Vec<(Rule, serde_json::Value)>,
 }
 
 /// A span, as people and other tools count.
-struct Place {
-    path: PathBuf,
-    start: Position,
+pub struct Place {
+    pub path: PathBuf,
+    pub start: Position,
     /// Just past the last character.
-    end: Position,
+    pub end: Position,
 }
 
 /// Writes a line to standard error, if anyone is listening.
@@ -84,11 +85,37 @@ impl Reporter {
         Ok(())
     }
 
-    /// Sums up, and fails if what was reported should stop the command.
+    /// Tells other tools of a failed test. People read of it in `klc test`'s own lines.
+    pub fn failed_test(&mut self, place: Place, message: &str) -> Outcome {
+        self.write_for_tools(&Finding::failed_test(place, message))
+    }
+
+    /// Writes text for people: to standard output, unless that holds JSON.
+    pub fn say(&self, text: &str) -> Outcome {
+        match self.format {
+            Format::Human | Format::Short => files::print(text)?,
+            Format::Github => files::print(machine::github_verbatim(text))?,
+            Format::Json | Format::Sarif => drop(io::stderr().write_all(text.as_bytes())),
+        }
+        Ok(())
+    }
+
+    /// Ends the report, and fails if what was reported should stop the command.
     pub fn finish(&mut self, deny_warnings: bool) -> Outcome {
+        self.close()?;
+        self.sum_up(deny_warnings)
+    }
+
+    /// Writes what waits for the end.
+    pub fn close(&mut self) -> Outcome {
         if self.format == Format::Sarif {
             files::print(format!("{:#}\n", machine::sarif_log(std::mem::take(&mut self.results))))?;
         }
+        Ok(())
+    }
+
+    /// Fails if what was reported should stop the command.
+    pub fn sum_up(&self, deny_warnings: bool) -> Outcome {
         if self.errors > MOST_ERRORS {
             let more = self.errors - MOST_ERRORS;
             note(&format!("{} not shown ({} in all)", counted(more, "more error"), self.errors));
@@ -108,18 +135,26 @@ impl Reporter {
         match self.format {
             Format::Human => note(&human::full(sources, diagnostic, self.colour)),
             Format::Short => note(&human::short(sources, diagnostic, self.colour)),
-            Format::Json => files::print(format!("{}\n", machine::json(sources, diagnostic)))?,
-            Format::Github => files::print(machine::github(sources, diagnostic))?,
-            Format::Sarif => {
-                self.results.push((diagnostic.code, machine::sarif_result(sources, diagnostic)));
+            Format::Json | Format::Github | Format::Sarif => {
+                self.write_for_tools(&Finding::of(sources, diagnostic))?;
             }
+        }
+        Ok(())
+    }
+
+    fn write_for_tools(&mut self, finding: &Finding) -> Outcome {
+        match self.format {
+            Format::Human | Format::Short => {}
+            Format::Json => files::print(format!("{}\n", machine::json(finding)))?,
+            Format::Github => files::print(machine::github(finding))?,
+            Format::Sarif => self.results.push(machine::sarif_result(finding)),
         }
         Ok(())
     }
 }
 
 impl Place {
-    fn of(sources: &Sources, span: Span) -> Place {
+    pub fn of(sources: &Sources, span: Span) -> Place {
         let file = sources.get(span.file);
         let end = file.position(span.end.max(span.start));
         Place { path: file.path.clone(), start: file.position(span.start), end }

@@ -5,12 +5,12 @@ use std::{fmt, io};
 
 use klc_targets::Target;
 
-use crate::failure::cause as describe;
-
 #[derive(Debug)]
 pub enum Error {
     Read(PathBuf, io::Error),
     Write(PathBuf, io::Error),
+    /// No folder can be made in the system's temporary one.
+    Temporary(PathBuf, io::Error),
     /// These inputs mean nothing to this kind of output.
     Unused(&'static str, &'static str),
     OnlyObjects(&'static Target),
@@ -37,11 +37,11 @@ impl Error {
         if matches!(self, Error::LinkerFailed { .. }) { 1 } else { 2 }
     }
 
-    pub(super) fn writing(path: &Path) -> impl Fn(io::Error) -> Error {
+    pub(crate) fn writing(path: &Path) -> impl Fn(io::Error) -> Error {
         |cause| Error::Write(path.to_owned(), cause)
     }
 
-    pub(super) fn reading(path: &Path) -> impl Fn(io::Error) -> Error {
+    pub(crate) fn reading(path: &Path) -> impl Fn(io::Error) -> Error {
         |cause| Error::Read(path.to_owned(), cause)
     }
 }
@@ -50,11 +50,18 @@ impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Error::Read(path, cause) => {
-                write!(f, "cannot read `{}`: {}", path.display(), describe(cause))
+                write!(f, "cannot read `{}`: {}", path.display(), describe_cause(cause))
             }
             Error::Write(path, cause) => {
-                write!(f, "cannot write `{}`: {}", path.display(), describe(cause))
+                write!(f, "cannot write `{}`: {}", path.display(), describe_cause(cause))
             }
+            Error::Temporary(path, cause) => write!(
+                f,
+                "cannot make a folder in `{}`: {}\n\
+                 help: set TMPDIR to a folder that you may write in",
+                path.display(),
+                describe_cause(cause)
+            ),
             Error::Unused(inputs, kind) => write!(
                 f,
                 "{inputs} cannot go into `--emit {kind}`; give them to the linker that uses it"
@@ -65,7 +72,7 @@ impl fmt::Display for Error {
                  help: `--emit obj` writes an object"
             ),
             Error::MissingTool { program, cause, purpose, advice } => {
-                let cause = describe(cause);
+                let cause = describe_cause(cause);
                 write!(f, "cannot run `{program}`, which {purpose}: {cause}\nhelp: {advice}")
             }
             Error::MissingRustTarget(target) => write!(
@@ -96,3 +103,12 @@ impl fmt::Display for Error {
 }
 
 impl std::error::Error for Error {}
+
+/// The system's words for an error, without its number.
+pub fn describe_cause(error: &io::Error) -> String {
+    match error.kind() {
+        io::ErrorKind::NotFound => "there is no such file or folder".to_owned(),
+        io::ErrorKind::IsADirectory => "it is a folder, not a file".to_owned(),
+        _ => error.to_string().split(" (os error").next().unwrap_or_default().to_lowercase(),
+    }
+}

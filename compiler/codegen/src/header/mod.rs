@@ -1,13 +1,19 @@
 //! The C header of a program's exports.
 //!
 //! Every part of it may be declared twice, so the headers of programs that share types can be
-//! included together, and the layout assertions of each still hold the others to account.
+//! included together. Two different types with one name stop the C compiler.
+
+mod names;
+
+use std::collections::BTreeSet;
 
 use klc_typed::{
     AggregateId, Direction, EnumId, Float, Function, Integer, Marshalling, Program, Storage, Type,
-    TypeId, Types, is_c_identifier,
+    TypeId, Types,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
+
+use names::{claim, claim_type, joined_words, set_macros_aside};
 
 const RUNTIME: &str = include_str!("runtime.h");
 
@@ -18,13 +24,17 @@ pub fn header(program: &Program, stem: &str) -> String {
         types: &program.types,
         names: FxHashMap::default(),
         taken: exports().filter_map(|function| function.export.clone()).collect(),
+        defined: FxHashSet::default(),
+        written: BTreeSet::new(),
         definitions: String::new(),
     };
     let prototypes: String = exports().map(|function| writer.prototype(function)).collect();
+    let (set_aside, bring_back) = set_macros_aside(&writer.written);
     format!(
         "/* The exports of {}. Written by klc: do not edit. */\n\n{RUNTIME}\n\
+         /* Other headers may use these names for macros. */\n{set_aside}\n\
          #ifdef __cplusplus\nextern \"C\" {{\n#endif\n\n{}{prototypes}\n\
-         #ifdef __cplusplus\n}}\n#endif\n",
+         #ifdef __cplusplus\n}}\n#endif\n\n{bring_back}",
         joined_words(stem),
         writer.definitions,
     )
@@ -35,6 +45,10 @@ struct Writer<'a> {
     /// The enums, tuples and records that are already in `definitions`.
     names: FxHashMap<TypeId, String>,
     taken: FxHashSet<String>,
+    /// The names of those types and of their values, which nothing else may hide.
+    defined: FxHashSet<String>,
+    /// Every name that is declared, other than as a macro.
+    written: BTreeSet<String>,
     definitions: String,
 }
 
@@ -50,7 +64,9 @@ impl Writer<'_> {
             .map(|(name, direction, ty)| self.parameter(&mut names, name, direction, ty))
             .collect();
         let parameters = if parameters.is_empty() { "void".into() } else { parameters.join(", ") };
-        format!("uint32_t {}({parameters});\n", function.export.as_deref().unwrap_or_default())
+        let symbol = function.export.as_deref().unwrap_or_default();
+        self.written.insert(symbol.to_owned());
+        format!("uint32_t {symbol}({parameters});\n")
     }
 
     fn parameter(
@@ -60,7 +76,7 @@ impl Writer<'_> {
         direction: Direction,
         ty: TypeId,
     ) -> String {
-        let name = claim(names, name);
+        let name = self.local_name(names, name);
         let input = direction == Direction::In;
         match self.types.marshalling(direction, ty).expect("the checker has accepted the export") {
             Marshalling::Value => self.declaration(ty, name),
@@ -73,12 +89,13 @@ impl Writer<'_> {
             }
             Marshalling::Items { sequence } => match self.types.kind(sequence) {
                 Type::Array(item, _) => {
-                    let count = claim(names, &format!("{name}_count"));
+                    let count = self.local_name(names, &format!("{name}_count"));
                     let name = if self.is_array(item) { format!("{name}[]") } else { name };
                     format!("{}, size_t {count}", self.pointer(item, true, name))
                 }
                 _ => {
-                    format!("const char *{name}, size_t {}", claim(names, &format!("{name}_size")))
+                    let size = self.local_name(names, &format!("{name}_size"));
+                    format!("const char *{name}, size_t {size}")
                 }
             },
             Marshalling::Text => format!("kl_text *{name}"),
@@ -145,6 +162,8 @@ impl Writer<'_> {
         let mut text = format!("typedef {} {name};\n", integer_name(definition.integer));
         for (label, value) in &definition.values {
             let label = claim(&mut self.taken, &format!("{name}_{label}"));
+            self.defined.insert(label.clone());
+            self.written.remove(&label);
             // The least `int64_t` has no literal.
             let literal = match *value {
                 0.. => format!("{value}u"),
@@ -175,55 +194,62 @@ impl Writer<'_> {
         let mut assertions = format!("KL_STATIC_ASSERT(sizeof({name}) == {size});\n");
         // C leaves the same gaps, except those that align an attribute of no size.
         let (mut end, mut align) = (0u32, 1);
-        let gap = |names: &mut _, size: u32| format!("    char {}[{size}];\n", claim(names, "Gap"));
         for attribute in &attributes {
             let layout = self.types.layout(attribute.ty);
             if end.next_multiple_of(layout.align) != attribute.offset {
-                fields += &gap(&mut names, attribute.offset - end);
+                fields += &self.gap(&mut names, attribute.offset - end);
             }
             (end, align) = (attribute.offset + layout.size, align.max(layout.align));
-            let field = claim(&mut names, &attribute.name);
+            let field = self.local_name(&mut names, &attribute.name);
             let offset = attribute.offset;
             assertions += &format!("KL_STATIC_ASSERT(offsetof({name}, {field}) == {offset});\n");
             fields += &format!("    {};\n", self.declaration(attribute.ty, field));
         }
         if end.next_multiple_of(align) != size {
-            fields += &gap(&mut names, size - end);
+            fields += &self.gap(&mut names, size - end);
         }
         self.add_once(&name, &format!("typedef struct {name} {{\n{fields}}} {name};\n"));
         self.definitions += &format!("{assertions}\n");
     }
 
     fn add_once(&mut self, name: &str, text: &str) {
-        self.definitions +=
-            &format!("#ifndef KL_HAS_{name}\n#define KL_HAS_{name}\n{text}#endif\n");
+        let fingerprint = fingerprint(text);
+        self.definitions += &format!(
+            "#ifndef KL_HAS_{name}\n#define KL_HAS_{name} {fingerprint:#x}\n{text}\
+             #elif KL_HAS_{name} + 0 != {fingerprint:#x}\n\
+             #error \"another header has a different {name}: put one of them in a KL module\"\n\
+             #endif\n"
+        );
+    }
+
+    fn gap(&mut self, fields: &mut FxHashSet<String>, size: u32) -> String {
+        format!("    char {}[{size}];\n", self.local_name(fields, "Gap"))
+    }
+
+    /// A name for a parameter or a field, apart from its `siblings`.
+    fn local_name(&mut self, siblings: &mut FxHashSet<String>, wanted: &str) -> String {
+        let mut name = claim(siblings, wanted);
+        while self.defined.contains(&name) {
+            name = claim(siblings, wanted);
+        }
+        self.written.insert(name.clone());
+        name
     }
 
     fn name(&mut self, ty: TypeId, module: Option<&str>, name: &str) -> String {
         let name = joined_words(&format!("{} {name}", module.unwrap_or_default()));
-        let name = claim(&mut self.taken, &name);
+        let name = claim_type(&mut self.taken, &name);
+        self.defined.insert(name.clone());
+        self.written.insert(name.clone());
         self.names.insert(ty, name.clone());
         name
     }
 }
 
-/// The name, with as many underscores after it as make it free and no keyword.
-fn claim(taken: &mut FxHashSet<String>, name: &str) -> String {
-    let mut name = name.to_owned();
-    if !is_c_identifier(&name) {
-        name.push('_');
-    }
-    while !taken.insert(name.clone()) {
-        name.push('_');
-    }
-    name
-}
-
-/// `TPair[uint32, TText]` becomes `TPair_uint32_TText`.
-fn joined_words(text: &str) -> String {
-    let words =
-        text.split(|character: char| !character.is_ascii_alphanumeric() && character != '_');
-    words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_")
+/// FNV-1a, which every version of klc computes alike, cut to what any preprocessor can compare.
+fn fingerprint(text: &str) -> u64 {
+    let mix = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01B3);
+    text.bytes().fold(0xCBF2_9CE4_8422_2325, mix) >> 1
 }
 
 fn integer_name(integer: Integer) -> String {

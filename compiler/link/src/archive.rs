@@ -8,7 +8,8 @@ use ar_archive_writer::{ArchiveKind, DEFAULT_OBJECT_READER, NewArchiveMember};
 use klc_targets::{Format, Target};
 use object::read::archive::ArchiveFile;
 
-use super::{Error, runtime};
+use crate::Error;
+use crate::runtime::Runtime;
 
 /// The runtime is a member of its own, so that several libraries link in only one copy of it.
 pub fn build(
@@ -20,7 +21,7 @@ pub fn build(
     for input in inputs {
         add_input(&mut members, input).map_err(Error::reading(input))?;
     }
-    members.push(member("runtime.o", runtime::object(target)?));
+    members.push(member("runtime.o", Runtime::of(target)?.core()));
 
     let kind = match target.format() {
         Format::Elf => ArchiveKind::Gnu,

@@ -4,14 +4,16 @@ mod archive;
 mod driver;
 mod error;
 mod output;
+mod recipe;
 mod runtime;
 
-use std::path::{Path, PathBuf};
+use std::ffi::OsStr;
+use std::path::PathBuf;
 
 use klc_targets::{Product, Target};
 
-pub use error::Error;
-pub use output::write_atomically;
+pub use error::{Error, describe_cause};
+pub use output::{temporary_folder, write_atomically, write_executable};
 
 pub struct Request<'a> {
     pub product: Product,
@@ -21,29 +23,29 @@ pub struct Request<'a> {
     pub inputs: &'a [PathBuf],
     pub libraries: &'a [String],
     pub library_paths: &'a [PathBuf],
-    pub output: &'a Path,
+    /// What the product's file will be called. A shared library records it.
+    pub file_name: &'a OsStr,
 }
 
-/// Replaces the output all at once, or leaves it as it was.
-pub fn link(request: &Request) -> Result<(), Error> {
+/// Gives the bytes of the product.
+pub fn link(request: &Request) -> Result<Vec<u8>, Error> {
     let names_libraries = !request.libraries.is_empty() || !request.library_paths.is_empty();
     match request.product {
         Product::Executable | Product::SharedLibrary => driver::link(request),
         Product::Object if names_libraries || !request.inputs.is_empty() => {
             Err(Error::Unused("objects, archives, -l and -L", "obj"))
         }
-        Product::Object => write_atomically(request.output, request.object),
+        Product::Object => Ok(request.object.to_vec()),
         Product::StaticLibrary if names_libraries => Err(Error::Unused("-l and -L", "staticlib")),
         Product::StaticLibrary => {
-            let archive = archive::build(request.target, Some(request.object), request.inputs)?;
-            write_atomically(request.output, &archive)
+            archive::build(request.target, Some(request.object), request.inputs)
         }
     }
 }
 
-/// Writes a static library of the runtime alone.
-pub fn write_runtime(target: &'static Target, output: &Path) -> Result<(), Error> {
-    write_atomically(output, &archive::build(target, None, &[])?)
+/// A static library of the runtime alone.
+pub fn runtime_library(target: &'static Target) -> Result<Vec<u8>, Error> {
+    archive::build(target, None, &[])
 }
 
 /// A table of the targets, with what each can make and what that needs.

@@ -7,10 +7,10 @@ use std::{env, fs};
 
 use klc_targets::{Product, System};
 
-use super::output::Staging;
-use super::{Error, Request, runtime};
+use crate::runtime::Runtime;
+use crate::{Error, Request};
 
-pub fn link(request: &Request) -> Result<(), Error> {
+pub fn link(request: &Request) -> Result<Vec<u8>, Error> {
     let target = request.target;
     let linker = target.linker.as_ref().ok_or(Error::OnlyObjects(target))?;
     let (default_program, advice) = match target.is_host() {
@@ -33,21 +33,26 @@ pub fn link(request: &Request) -> Result<(), Error> {
         Command::new(&program).arg("--version").output().map_err(missing)?;
     }
 
-    let staging = Staging::beside(request.output)?;
+    let folder = crate::temporary_folder()?;
+    let output = folder.path().join("output");
     let mut command = Command::new(&program);
-    command.stdin(Stdio::null()).args(linker.flags).arg("-o").arg(staging.file());
+    command.stdin(Stdio::null()).args(linker.flags).arg("-o").arg(&output);
     if request.product == Product::SharedLibrary {
         command.args(linker.shared_flags);
-        // Otherwise Apple's linker records the staging path as the library's name.
-        if let (System::MacOs, Some(name)) = (target.system, request.output.file_name()) {
-            command.arg("-install_name").arg(Path::new("@rpath").join(name));
-        }
+        // Programs that link the library then look for it by this name, not by its path.
+        let name = request.file_name;
+        match target.system {
+            System::Linux => command.arg("-Xlinker").arg(joined("-soname=", name)),
+            System::MacOs => command.arg("-install_name").arg(Path::new("@rpath").join(name)),
+            System::Windows => &mut command,
+        };
     } else {
         command.args(linker.executable_flags);
     }
-    for (name, bytes) in [("program.o", request.object), ("runtime.o", &runtime::object(target)?)] {
-        let path = staging.folder().join(name);
-        fs::write(&path, bytes).map_err(Error::writing(request.output))?;
+    let runtime = Runtime::of(target)?;
+    for (name, bytes) in [("program.o", request.object), ("runtime.o", runtime.core())] {
+        let path = folder.path().join(name);
+        fs::write(&path, bytes).map_err(Error::writing(&path))?;
         command.arg(path);
     }
     // Starting with `./` keeps a name from being read as an option or a response file.
@@ -58,14 +63,14 @@ pub fn link(request: &Request) -> Result<(), Error> {
 
     let result = command.output().map_err(missing)?;
     if !result.status.success() {
-        let staged = format!("{}/", staging.folder().display());
+        let staged = format!("{}/", folder.path().display());
         let report = String::from_utf8_lossy(&result.stderr).replace(&staged, "");
         return Err(Error::LinkerFailed {
             program: program.to_string_lossy().into_owned(),
             report,
         });
     }
-    staging.commit()
+    fs::read(&output).map_err(Error::reading(&output))
 }
 
 fn joined(option: &str, value: impl Into<OsString>) -> OsString {
