@@ -15,7 +15,7 @@ pub mod parse;
 pub mod print;
 pub mod verify;
 
-pub use builder::Builder;
+pub use builder::{Builder, Pointer};
 pub use effects::*;
 pub use flow::*;
 pub use function::*;

@@ -1,0 +1,278 @@
+//! How each local is used, and the few facts about a whole program that change its code.
+
+use cranelift_entity::{PrimaryMap, SecondaryMap};
+use klc_typed::{
+    Argument, Body, Call, Callee, Code, Constant, Direction, Entry, Expression, ExpressionKind,
+    Function, FunctionId, GlobalId, Intrinsic, LocalId, Loop, Measure, Place, PlaceKind, Program,
+    Section, Statement, StatementKind, Storage, Type, Visitor, qualifiers, scalars,
+};
+
+use crate::analysis::paths::{
+    Root, can_write_through, is_lent, place_root, target_root, unconverted,
+};
+use crate::values::repr::Reprs;
+
+#[derive(Default)]
+pub struct ProgramUsage {
+    pub functions: PrimaryMap<FunctionId, Usage>,
+    /// For generated functions, which have no locals.
+    pub nothing: Usage,
+    /// Some reference refers to it, so it has the plain convention of its signature.
+    pub referred_to: SecondaryMap<FunctionId, bool>,
+    pub named_references: Vec<GlobalId>,
+    pub counts_records: bool,
+    pub counts_allocations: bool,
+    /// The program can tell when a record is destroyed.
+    pub observes_destruction: bool,
+    /// Whether a reference to a plain text, or array, may lead to another storage method.
+    pub text_storage: bool,
+    pub array_storage: bool,
+}
+
+#[derive(Default)]
+pub struct Usage {
+    pub locals: SecondaryMap<LocalId, LocalUsage>,
+    /// The last section can go back into the rest of the command.
+    pub section_jumps: bool,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct LocalUsage {
+    /// It, or a part of it, may change after it is initialised.
+    pub written: bool,
+    /// A reference to it, or to a part of it, is kept beyond one invocation.
+    pub stored: bool,
+    /// Its value can matter after an error.
+    pub seen_after_error: bool,
+    /// For the name in a `ForEach` over an array: where that array is.
+    pub walks: Option<Root>,
+    /// For such a name: what it refers to may be written through it, or referred to for longer.
+    pub item_written: bool,
+    pub item_stored: bool,
+    /// A parameter that is a local reference.
+    pub reference_parameter: bool,
+}
+
+impl ProgramUsage {
+    pub fn of(program: &Program, reprs: &Reprs) -> ProgramUsage {
+        let mut whole = ProgramUsage::default();
+        for (_, kind) in program.types.iter() {
+            match kind {
+                Type::Text(_, storage) => whole.text_storage |= storage != Storage::Plain,
+                Type::Weak(_) => whole.observes_destruction = true,
+                Type::Record(id) => {
+                    whole.observes_destruction |=
+                        program.types.aggregates[id].name == klc_stdlib::CLOSED_WHEN_DESTROYED;
+                }
+                Type::Array(_, storage) => whole.array_storage |= storage != Storage::Plain,
+                Type::Tuple(_)
+                | Type::Ref(_)
+                | Type::Nullable(_)
+                | Type::Ptr(_)
+                | Type::Any
+                | Type::Command(_)
+                | scalars!()
+                | qualifiers!() => {}
+            }
+        }
+        let attributes =
+            program.types.aggregates.values().flat_map(|aggregate| &aggregate.attributes);
+        attributes
+            .filter_map(|attribute| attribute.default.as_ref())
+            .for_each(|value| whole.constant(value));
+        for (id, global) in &program.globals {
+            whole.named_references.extend(global.rolls_back.then_some(id));
+            Scan::new(program, reprs, &mut whole).expression(&global.initial);
+        }
+        for function in program.functions.values() {
+            let mut scan = Scan::new(program, reprs, &mut whole);
+            if let Body::Code(code) = &function.body {
+                scan.function(function, code);
+            }
+            let usage = scan.usage;
+            whole.functions.push(usage);
+        }
+        // So can another object, by a weak reference.
+        whole.observes_destruction |= whole.counts_records || matches!(program.entry, Entry::None);
+        whole
+    }
+
+    fn constant(&mut self, constant: &Constant) {
+        match constant {
+            Constant::Command(function) => self.referred_to[*function] = true,
+            Constant::Tuple(parts) | Constant::Array(parts) => {
+                parts.iter().for_each(|part| self.constant(part))
+            }
+            Constant::Default
+            | Constant::Bool(_)
+            | Constant::Integer(_)
+            | Constant::Float(_)
+            | Constant::Text(_) => {}
+        }
+    }
+}
+
+impl Usage {
+    /// The name of a `ForEach` that always refers to the current item.
+    pub fn is_item_name(&self, local: LocalId) -> bool {
+        let usage = self.locals[local];
+        usage.walks.is_some() && !usage.written && !usage.stored
+    }
+}
+
+struct Scan<'a> {
+    program: &'a Program,
+    reprs: &'a Reprs<'a>,
+    whole: &'a mut ProgramUsage,
+    usage: Usage,
+    in_section: bool,
+}
+
+impl<'a> Scan<'a> {
+    fn new(program: &'a Program, reprs: &'a Reprs<'a>, whole: &'a mut ProgramUsage) -> Scan<'a> {
+        Scan { program, reprs, whole, usage: Usage::default(), in_section: false }
+    }
+
+    fn function(&mut self, function: &'a Function, code: &'a Code) {
+        for parameter in &function.parameters {
+            let local = &mut self.usage.locals[parameter.local];
+            local.reference_parameter =
+                self.reprs.is_local_reference(function.locals[parameter.local].ty);
+            local.seen_after_error = parameter.direction != Direction::In
+                && matches!(code.section, Some(Section::ErrorResponse { .. }));
+        }
+        code.initialisers.iter().for_each(|(_, value)| self.expression(value));
+        self.block(&code.statements);
+        if let Some(Section::ErrorResponse { statements, .. } | Section::Finally(statements)) =
+            &code.section
+        {
+            self.in_section = true;
+            self.block(statements);
+        }
+        // An item's name that can be pointed elsewhere is a stored reference like any other.
+        for local in function.locals.keys().rev() {
+            let usage = self.usage.locals[local];
+            if !self.usage.is_item_name(local) && usage.walks.is_some() {
+                let written = can_write_through(&self.program.types, function.locals[local].ty);
+                self.mark(Root::Behind(local), written, true);
+            }
+            self.usage.locals[local].seen_after_error |= self.usage.section_jumps;
+        }
+    }
+
+    fn mark(&mut self, root: Root, written: bool, stored: bool) {
+        match root {
+            Root::Local(local) => {
+                self.usage.locals[local].written |= written;
+                self.usage.locals[local].stored |= stored;
+            }
+            Root::Behind(local) if let Some(array) = self.usage.locals[local].walks => {
+                self.usage.locals[local].item_written |= written;
+                self.usage.locals[local].item_stored |= stored;
+                self.mark(array, written, stored);
+            }
+            Root::Behind(_) | Root::Shared | Root::Temporary | Root::Unknown => {}
+        }
+    }
+
+    /// A reference that is followed or lent, not kept.
+    fn used_at_once(&mut self, reference: &'a Expression) {
+        if let ExpressionKind::MakeRef(place) | ExpressionKind::Read(place) =
+            &unconverted(reference).kind
+        {
+            self.place(place)
+        } else {
+            self.expression(reference)
+        }
+    }
+
+    fn call(&mut self, call: &'a Call) {
+        match &call.callee {
+            Callee::Indirect(callee) => self.expression(callee),
+            Callee::Direct(callee) => match self.program.functions[*callee].body {
+                Body::Intrinsic(Intrinsic::RecordCount) => self.whole.counts_records = true,
+                Body::Intrinsic(Intrinsic::AllocationCount) => self.whole.counts_allocations = true,
+                Body::Code(_) | Body::External { .. } | Body::Intrinsic(_) | Body::Stub => {}
+            },
+        }
+        for (ordinal, argument) in &call.arguments {
+            match argument {
+                Argument::Value(value)
+                    if is_lent(self.program, self.reprs, call, *ordinal, value) =>
+                {
+                    let written = can_write_through(&self.program.types, value.ty);
+                    self.mark(target_root(self.reprs, value), written, false);
+                    self.used_at_once(value);
+                }
+                Argument::Value(_)
+                | Argument::Discard
+                | Argument::Result
+                | Argument::Out { .. }
+                | Argument::InOut { .. } => self.argument(argument),
+            }
+        }
+    }
+}
+
+impl<'a> Visitor<'a> for Scan<'a> {
+    fn statement(&mut self, statement: &'a Statement) {
+        self.usage.section_jumps |=
+            self.in_section && matches!(statement.kind, StatementKind::Goto(_));
+        if let StatementKind::Loop(head, _) = &statement.kind
+            && let Loop::Items(local, array) = &**head
+        {
+            self.usage.locals[*local].walks = Some(place_root(self.reprs, array));
+        }
+        self.walk_statement(statement);
+    }
+
+    fn expression(&mut self, expression: &'a Expression) {
+        match &expression.kind {
+            ExpressionKind::Constant(constant) => self.whole.constant(constant),
+            ExpressionKind::Call(call) => return self.call(call),
+            ExpressionKind::MakeRef(place) | ExpressionKind::MakePtr(place) => {
+                let written = can_write_through(&self.program.types, expression.ty);
+                self.mark(place_root(self.reprs, place), written, true);
+            }
+            ExpressionKind::Measure(Measure::Data, value)
+                if let ExpressionKind::Read(place) = &value.kind =>
+            {
+                self.mark(place_root(self.reprs, place), true, true);
+            }
+            ExpressionKind::Read(place) if let PlaceKind::Local(local) = place.kind => {
+                let written = can_write_through(&self.program.types, expression.ty);
+                self.mark(Root::Behind(local), written, true);
+            }
+            ExpressionKind::Read(_)
+            | ExpressionKind::Convert(..)
+            | ExpressionKind::If(_)
+            | ExpressionKind::Bind(..)
+            | ExpressionKind::Bound(_)
+            | ExpressionKind::Measure(..)
+            | ExpressionKind::Print(..)
+            | ExpressionKind::Error
+            | scalar_operations!()
+            | constructions!() => {}
+        }
+        self.walk_expression(expression);
+    }
+
+    fn written(&mut self, place: &'a Place) {
+        self.mark(place_root(self.reprs, place), true, false);
+        self.place(place);
+    }
+
+    fn place(&mut self, place: &'a Place) {
+        match &place.kind {
+            PlaceKind::Local(local) => {
+                self.usage.locals[*local].seen_after_error |= self.in_section
+            }
+            PlaceKind::Target(reference) => self.used_at_once(reference),
+            PlaceKind::Global(_)
+            | PlaceKind::Temporary(_)
+            | PlaceKind::Attribute(..)
+            | PlaceKind::Item(..)
+            | PlaceKind::Contents(_) => self.walk_place(place),
+        }
+    }
+}

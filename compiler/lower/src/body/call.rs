@@ -1,0 +1,244 @@
+//! Invocations: arguments in, results out, and copying back.
+
+use klc_mir::{Callee, Values};
+use klc_typed::{
+    self as typed, Argument, Body, Call, Expression, LocalId, Place, PlaceKind, Type, Visitor,
+};
+
+use crate::abi::convention::{FunctionAbi, ParameterAbi, PassMode, ReturnMode};
+use crate::analysis::aliasing::{AliasSet, Domain};
+use crate::analysis::paths::{is_lent, starting_local, target_root};
+use crate::body::place::{Intent, PreparedPlace};
+use crate::body::reference::Lent;
+use crate::function::FunctionLowerer;
+use crate::values::operand::{Form, Memory, Operand};
+use crate::values::repr::TypeMask;
+
+/// An evaluated argument.
+pub enum Passed {
+    Nothing,
+    Value(Operand),
+    Lent(Lent),
+    /// Memory that the invoker answers for, and the temporary that it is, if it is one.
+    Handed(Memory, Option<Operand>),
+}
+
+/// What a call gives: for each parameter that comes back, its value.
+pub struct Results {
+    pub result: Option<Operand>,
+    pub outputs: Vec<Option<Operand>>,
+}
+
+impl<'p> FunctionLowerer<'_, 'p> {
+    pub fn invocation(&mut self, expression: &Expression, call: &'p Call) -> Operand {
+        let (callee, convention) = match &call.callee {
+            typed::Callee::Direct(id) => match self.lowerer.program.functions[*id].body {
+                Body::Intrinsic(intrinsic) => return self.intrinsic(expression, intrinsic, call),
+                Body::Code(_) | Body::External { .. } | Body::Stub => {
+                    (Callee::Function(self.lowerer.function(*id)), self.lowerer.abi(*id))
+                }
+            },
+            typed::Callee::Indirect(reference) => {
+                let Type::Ref(target) = self.types.kind(reference.ty) else {
+                    unreachable!("this is not a reference")
+                };
+                let Type::Command(signature) = self.types.kind(target) else {
+                    unreachable!("this is not a command")
+                };
+                let convention = self.lowerer.indirect_abi(signature);
+                (
+                    Callee::Indirect(
+                        self.scalar(reference),
+                        Box::new(convention.signature.clone()),
+                    ),
+                    convention,
+                )
+            }
+        };
+        let in_place = self.changed_in_place(call, &convention);
+        let changed = in_place
+            .iter()
+            .flatten()
+            .map(|&local| AliasSet::on(Domain::Private(local), TypeMask::MAX));
+        let during = changed.fold(self.writes(|walk| walk.invokee(call)), |all, each| all | each);
+        let later = self
+            .writes_after(&call.arguments, during, |walk, (_, argument)| walk.argument(argument));
+
+        // What the references point into is held only for the invocation.
+        let scope = self.scopes.enter();
+        let mut passed: Vec<Passed> =
+            convention.parameters.iter().map(|_| Passed::Nothing).collect();
+        let mut destinations = Vec::new();
+        for (at, (ordinal, argument)) in call.arguments.iter().enumerate() {
+            let (ordinal, passing) = (*ordinal as usize, convention.parameters[*ordinal as usize]);
+            // A place is found again after the call, and after the copying back before it.
+            let intent = |this: &Self| Intent { later: this.writes_of_call(call), mutable: true };
+            passed[ordinal] = match argument {
+                Argument::Value(value) if passing.inward == PassMode::Lent => {
+                    Passed::Lent(self.lend(value, later[at]))
+                }
+                Argument::Value(value) => {
+                    let operand = self.operand(value);
+                    self.pass(passing, operand, later[at])
+                }
+                Argument::Discard | Argument::Result => Passed::Nothing,
+                Argument::Out { place, back } => {
+                    destinations.push((ordinal, self.prepare(place, intent(self)), back));
+                    Passed::Nothing
+                }
+                Argument::InOut { place, .. } if in_place[at].is_some() => {
+                    Passed::Handed(self.locate(place).memory, None)
+                }
+                Argument::InOut { place, inward, back } => {
+                    let prepared = self.prepare(place, intent(self));
+                    let location = self.follow(&prepared);
+                    let operand = self.read_location(&location);
+                    let operand = self.apply(inward, operand);
+                    destinations.push((ordinal, prepared, back));
+                    self.pass(passing, operand, later[at])
+                }
+            };
+        }
+        self.span = Some(expression.span);
+        let Results { result, mut outputs } = self.call_with(callee, &convention, passed);
+        self.scopes.leave_to(&mut self.ir, scope);
+
+        for (ordinal, prepared, back) in destinations {
+            let output = outputs[ordinal].take().expect("an outgoing parameter comes back");
+            self.copy_back(output, back, &prepared);
+        }
+        let as_result =
+            call.arguments.iter().find(|(_, argument)| matches!(argument, Argument::Result));
+        let result = as_result.map_or(result, |(ordinal, _)| outputs[*ordinal as usize].take());
+        Operand {
+            ty: expression.ty,
+            ..result.unwrap_or(Operand::free(expression.ty, Values::new()))
+        }
+    }
+
+    pub fn copy_back(
+        &mut self,
+        value: Operand,
+        mapping: &'p Option<typed::Mapping>,
+        place: &PreparedPlace<'p>,
+    ) {
+        let value = self.apply(mapping, value);
+        let value = self.make_storable(value, |_| AliasSet::NONE);
+        let location = self.follow(place);
+        self.assign(&location, value);
+    }
+
+    /// Makes a value fit the way that it is passed. It must stay good while code that writes `later` runs.
+    pub fn pass(&mut self, passing: ParameterAbi, operand: Operand, later: AliasSet) -> Passed {
+        if passing.inward != PassMode::Handed {
+            return Passed::Value(self.stabilise(operand, |_| later));
+        }
+        let operand = self.own(Operand { ty: passing.ty, ..operand });
+        let (operand, memory) = self.spill(operand);
+        Passed::Handed(memory, Some(operand))
+    }
+
+    /// Calls a command, and answers for what comes back.
+    pub fn call_with(
+        &mut self,
+        callee: Callee,
+        convention: &FunctionAbi,
+        passed: Vec<Passed>,
+    ) -> Results {
+        let mut arguments = Values::new();
+        let receive = |this: &mut Self, passing: &ParameterAbi, arguments: &mut Values| {
+            let memory = (passing.outward == ReturnMode::Memory).then(|| this.slot_for(passing.ty));
+            arguments.extend(memory.map(|memory| memory.pointer.base));
+            memory
+        };
+        let mut memories = Vec::with_capacity(passed.len());
+        for (passing, passed) in convention.parameters.iter().zip(&passed) {
+            match passed {
+                Passed::Nothing => {}
+                Passed::Value(operand) if passing.inward == PassMode::Leaves => {
+                    arguments.extend_from_slice(operand.leaves())
+                }
+                Passed::Value(operand) => arguments.push(self.address_of(operand)),
+                Passed::Lent(lent) => arguments.extend(
+                    [self.ir.resolve(lent.memory.pointer)].into_iter().chain(lent.any_type),
+                ),
+                Passed::Handed(memory, _) => arguments.push(self.ir.resolve(memory.pointer)),
+            }
+            memories.push(receive(self, passing, &mut arguments));
+        }
+        let result_memory =
+            convention.result.as_ref().and_then(|passing| receive(self, passing, &mut arguments));
+        let scalars = convention.signature.results.iter().map(|word| word.scalar);
+        let mut leaves = self.invoke(callee, &arguments, scalars).into_iter();
+
+        let mut output = |this: &mut Self, passing: &ParameterAbi, memory: Option<Memory>| {
+            let count = this.reprs.of(passing.ty).leaves.as_ref().map_or(0, Vec::len);
+            let form = match memory {
+                Some(memory) => this.form_at(passing.ty, memory),
+                None => Form::Leaves(leaves.by_ref().take(count).collect()),
+            };
+            this.adopt(passing.ty, form)
+        };
+        let result = convention.result.as_ref().map(|passing| output(self, passing, result_memory));
+        let outputs = convention.parameters.iter().zip(passed).zip(memories).map(
+            |((passing, passed), memory)| match (passing.outward, passed) {
+                (ReturnMode::Leaves | ReturnMode::Memory, _) => Some(output(self, passing, memory)),
+                (ReturnMode::InPlace, Passed::Handed(memory, Some(operand))) => {
+                    Some(Operand { form: self.form_at(passing.ty, memory), ..operand })
+                }
+                _ => None,
+            },
+        );
+        Results { result, outputs: outputs.collect() }
+    }
+
+    fn writes_of_call(&self, call: &'p Call) -> AliasSet {
+        self.writes(|walk| {
+            walk.invokee(call);
+            call.arguments.iter().for_each(|(_, argument)| walk.argument(argument));
+        })
+    }
+
+    /// For each argument, the local that the invokee may change where it is. Nothing can tell
+    /// that from copying in and out if no one else can reach the local, and an error is its end.
+    fn changed_in_place(&self, call: &'p Call, convention: &FunctionAbi) -> Vec<Option<LocalId>> {
+        let candidate = |(at, (ordinal, argument)): (usize, &'p (u32, Argument))| {
+            let Argument::InOut { place, inward: None, back: None } = argument else { return None };
+            let local = embedding_local(place)
+                .filter(|_| convention.parameters[*ordinal as usize].inward == PassMode::Handed)?;
+            let mut others = call.arguments.iter().enumerate().filter(|(other, _)| *other != at);
+            let reaches = |(_, (ordinal, argument)): (usize, &'p (u32, Argument))| {
+                let refers = match argument {
+                    Argument::Value(value)
+                        if is_lent(self.lowerer.program, self.reprs, call, *ordinal, value) =>
+                    {
+                        Domain::of(self.usage(), target_root(self.reprs, value))
+                            == Domain::Private(local)
+                    }
+                    // Its copying back would see the local before or after this one's.
+                    Argument::Out { place, .. } | Argument::InOut { place, .. } => {
+                        starting_local(place) == Some(local)
+                    }
+                    Argument::Value(_) | Argument::Discard | Argument::Result => false,
+                };
+                let writes = self.writes(|walk| walk.argument(argument));
+                refers || writes.overlaps(AliasSet::on(Domain::Private(local), TypeMask::MAX))
+            };
+            (self.dies_with_error(local) && !others.any(reaches)).then_some(local)
+        };
+        call.arguments.iter().enumerate().map(candidate).collect()
+    }
+}
+
+/// The local that a place is, or is an attribute of.
+fn embedding_local(place: &Place) -> Option<LocalId> {
+    match &place.kind {
+        PlaceKind::Local(local) => Some(*local),
+        PlaceKind::Attribute(base, _) => embedding_local(base),
+        PlaceKind::Global(_)
+        | PlaceKind::Temporary(_)
+        | PlaceKind::Item(..)
+        | PlaceKind::Target(_)
+        | PlaceKind::Contents(_) => None,
+    }
+}

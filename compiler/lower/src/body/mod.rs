@@ -1,0 +1,16 @@
+//! The translation of statements, expressions and places.
+
+pub mod arithmetic;
+pub mod call;
+pub mod control;
+pub mod convert;
+pub mod expression;
+pub mod failure;
+pub mod frame;
+pub mod intrinsic;
+pub mod loops;
+pub mod place;
+pub mod reference;
+pub mod section;
+pub mod statement;
+pub mod switch;

@@ -1,0 +1,297 @@
+//! Places: finding them, reading and setting them, and referring to them.
+
+use klc_mir::{Address, Held, Region, Scalar, Value};
+use klc_runtime::abi::RuntimeFunction;
+use klc_typed::{
+    Expression, ExpressionKind, GlobalId, Place, PlaceKind, Storage, Type, TypeId, qualifiers,
+    references, scalars, unsized_types,
+};
+use smallvec::SmallVec;
+
+use crate::abi::sites::Fault;
+use crate::analysis::aliasing::{AliasSet, Domain};
+use crate::analysis::paths::{Root, path_step, target_root};
+use crate::function::FunctionLowerer;
+use crate::values::operand::{Claim, Form, Memory, Operand};
+use crate::values::repr::{Part, REF_ADDRESS, REF_HOLDER, REF_TYPE, Referent};
+use crate::values::sequence::Sequence;
+
+/// A place that has been found.
+#[derive(Clone)]
+pub struct Location {
+    pub ty: TypeId,
+    pub memory: Memory,
+    pub domain: Domain,
+    /// The memory whose writing could free or move it, unless `holds` are held.
+    pub path: AliasSet,
+    /// The blocks that it is inside, outermost first, since the last record.
+    pub holds: SmallVec<[Held; 2]>,
+    /// It is the target of a local reference, so its storage method may not be the declared one.
+    pub behind_reference: bool,
+    /// The type number, if it is the target of a `Ref TAny`.
+    pub any_type: Option<Value>,
+}
+
+/// A place whose ordinals, and whatever value it starts from, have been evaluated.
+pub struct PreparedPlace<'p> {
+    place: &'p Place,
+    /// Innermost first.
+    operands: SmallVec<[Operand; 1]>,
+}
+
+/// What will be done with a place after it is prepared.
+#[derive(Clone, Copy, Default)]
+pub struct Intent {
+    pub later: AliasSet,
+    pub mutable: bool,
+}
+
+impl Location {
+    pub fn new(ty: TypeId, memory: Memory, domain: Domain) -> Location {
+        Location {
+            ty,
+            memory,
+            domain,
+            path: AliasSet::NONE,
+            holds: SmallVec::new(),
+            behind_reference: false,
+            any_type: None,
+        }
+    }
+
+    pub fn part(self, ty: TypeId, memory: Memory) -> Location {
+        Location { ty, memory, behind_reference: false, any_type: None, ..self }
+    }
+}
+
+impl<'p> FunctionLowerer<'_, 'p> {
+    pub fn locate(&mut self, place: &'p Place) -> Location {
+        let prepared = self.prepare(place, Intent::default());
+        self.follow(&prepared)
+    }
+
+    pub fn prepare(&mut self, place: &'p Place, intent: Intent) -> PreparedPlace<'p> {
+        let mut ordinals: SmallVec<[&'p Expression; 2]> = SmallVec::new();
+        let (mut at, mut mutable) = (place, intent.mutable);
+        let start = loop {
+            match &at.kind {
+                PlaceKind::Local(_) | PlaceKind::Global(_) => break None,
+                PlaceKind::Temporary(value) => break Some(value),
+                PlaceKind::Attribute(base, _) | PlaceKind::Contents(base) => at = base,
+                PlaceKind::Item(base, ordinal) => {
+                    ordinals.push(ordinal);
+                    at = base;
+                }
+                PlaceKind::Target(reference) => {
+                    mutable = false;
+                    let Some(from) = path_step(reference) else { break Some(reference) };
+                    at = from;
+                }
+            }
+        };
+        let mut operands = SmallVec::new();
+        if let Some(start) = start {
+            let later = |this: &mut Self| {
+                ordinals.iter().fold(intent.later, |later, ordinal| later | this.writes_of(ordinal))
+            };
+            operands.push(match (&at.kind, &start.kind) {
+                (PlaceKind::Temporary(_), ExpressionKind::Constant(constant)) if !mutable => {
+                    let form = Form::Memory(self.constant_memory(start.ty, constant));
+                    Operand { ty: start.ty, form, claim: Claim::Free }
+                }
+                (PlaceKind::Temporary(_), _) => {
+                    let operand = self.operand(start);
+                    let operand =
+                        if mutable { self.own(operand) } else { self.stabilise(operand, later) };
+                    let (operand, memory) = self.spill(operand);
+                    Operand { form: Form::Memory(memory), ..operand }
+                }
+                _ => {
+                    let operand = self.operand(start);
+                    self.stabilise(operand, later)
+                }
+            });
+        }
+        operands.extend(ordinals.into_iter().rev().map(|ordinal| self.operand(ordinal)));
+        PreparedPlace { place, operands }
+    }
+
+    /// Finds the place as it is now, with all its checks.
+    pub fn follow(&mut self, prepared: &PreparedPlace<'p>) -> Location {
+        self.follow_part(prepared.place, &prepared.operands)
+    }
+
+    fn follow_part(&mut self, place: &'p Place, operands: &[Operand]) -> Location {
+        match &place.kind {
+            PlaceKind::Local(local) => Location::new(
+                place.ty,
+                self.local_memory(*local),
+                Domain::of(self.usage(), Root::Local(*local)),
+            ),
+            PlaceKind::Global(global) => {
+                Location::new(place.ty, self.global_memory(*global), Domain::Shared)
+            }
+            PlaceKind::Temporary(_) => {
+                let memory = self.memory_of(&operands[0]);
+                Location {
+                    path: operands[0].depends_on(),
+                    ..Location::new(place.ty, memory, Domain::Temporary)
+                }
+            }
+            PlaceKind::Attribute(base, ordinal) => {
+                let base = self.follow_part(base, operands);
+                let (Type::Tuple(id) | Type::Record(id)) = self.types.kind(base.ty) else {
+                    unreachable!("only tuples and records have attributes")
+                };
+                let memory = self.reprs.attribute_at(id, *ordinal, base.memory);
+                base.part(self.types.aggregates[id].attributes[*ordinal as usize].ty, memory)
+            }
+            PlaceKind::Contents(base) => {
+                let base = self.follow_part(base, operands);
+                let present = self.load_leaf(base.memory, &self.reprs.flag(place.ty));
+                self.span = Some(place.span);
+                self.require(present, Fault::Null);
+                let memory = base.memory;
+                base.part(place.ty, memory)
+            }
+            PlaceKind::Item(base, _) => {
+                let (ordinal, rest) = operands.split_last().expect("each item has its ordinal");
+                let base = self.follow_part(base, rest);
+                self.span = Some(place.span);
+                self.item(base, ordinal, place.ty)
+            }
+            PlaceKind::Target(reference) => {
+                let operand = match path_step(reference) {
+                    Some(Place { kind: PlaceKind::Local(local), .. })
+                        if let Some(item) = self.frame.items.get(local) =>
+                    {
+                        return item.clone();
+                    }
+                    Some(from) => self.read_part(from, operands),
+                    None => operands[0].clone(),
+                };
+                self.span = Some(place.span);
+                self.target(reference, &operand, place.ty)
+            }
+        }
+    }
+
+    pub fn global_memory(&mut self, global: GlobalId) -> Memory {
+        let data = self.lowerer.global(global);
+        Memory::from(self.ir.address(Address::Data(data)))
+            .in_part(self.reprs.part(Part::Global(global)))
+    }
+
+    fn item(&mut self, base: Location, ordinal: &Operand, ty: TypeId) -> Location {
+        let items = self.sequence_at(base.ty, base.memory);
+        let integer = self.types.integer(ordinal.ty).expect("an ordinal is an integer");
+        let ordinal = self.check_ordinal(ordinal.first(), integer, items.count);
+        let memory = self.item_at(items.data, items.item, ordinal);
+        if items.item.is_none() {
+            // A byte is only read, and its text may be shared, so the place is a copy.
+            let byte = self.ir.load_at(Scalar::I8, memory.pointer, Region::BYTES);
+            let copy = self.memory_of(&Operand::scalar(ty, byte));
+            return Location::new(ty, copy, Domain::Temporary);
+        }
+        self.inside_items(base, items).part(ty, memory)
+    }
+
+    /// Adds what it takes for an array's items to stay where they are.
+    pub fn inside_items(&mut self, mut array: Location, items: Sequence) -> Location {
+        if !matches!(
+            self.types.storage(array.ty),
+            Some(Storage::ConstantSize(_) | Storage::UnchangingSize)
+        ) {
+            array.path |= AliasSet::on(array.domain, self.reprs.own_mask(array.ty));
+            array.holds.push(Held::Sequence { data: items.data, limit: items.limit });
+        }
+        array
+    }
+
+    /// What `operand`, the value of `reference`, refers to.
+    pub fn target(&mut self, reference: &Expression, operand: &Operand, ty: TypeId) -> Location {
+        let (leaves, referent) = (operand.leaves(), self.reprs.referent(operand.ty));
+        let domain = Domain::of(self.usage(), target_root(self.reprs, reference));
+        let mut location = Location::new(ty, leaves[REF_ADDRESS].into(), domain);
+        if let (Some(_), Type::Nullable(_)) = (referent, self.types.kind(operand.ty)) {
+            self.require_not_null(leaves[REF_ADDRESS]);
+        }
+        match referent {
+            Some(Referent::Record(_)) => location.holds.push(Held::Block(leaves[0])),
+            Some(_) if self.ir.known_bits(leaves[REF_HOLDER]) == Some(0) => {}
+            Some(_) => location.holds.push(Held::Nullable(leaves[REF_HOLDER])),
+            None => location.memory.part = None,
+        }
+        location.path = operand.depends_on();
+        location.behind_reference = !matches!(referent, Some(Referent::Record(_)));
+        location.any_type = leaves.get(REF_TYPE).copied();
+        location
+    }
+
+    pub fn read(&mut self, place: &'p Place) -> Operand {
+        let prepared = self.prepare(place, Intent::default());
+        self.read_part(place, &prepared.operands)
+    }
+
+    fn read_part(&mut self, place: &'p Place, operands: &[Operand]) -> Operand {
+        if let PlaceKind::Local(local) = place.kind {
+            if let Some(value) = self.frame.values.get(&local) {
+                return value.clone();
+            }
+            if let Some(item) = self.frame.items.get(&local) {
+                return self.stored_reference(place.ty, item.clone());
+            }
+        }
+        let location = self.follow_part(place, operands);
+        self.read_location(&location)
+    }
+
+    pub fn read_location(&mut self, location: &Location) -> Operand {
+        let depends_on =
+            location.path | AliasSet::on(location.domain, self.reprs.mask(location.ty));
+        let mut operand = self.borrow_at(location.ty, location.memory, depends_on);
+        if matches!(self.types.kind(location.ty), Type::Text(..))
+            && self.has_unknown_storage(location)
+        {
+            operand.claim = Claim::Unshareable(depends_on);
+        }
+        operand
+    }
+
+    /// Whether only the header of a text or array can tell how it is stored.
+    pub fn has_unknown_storage(&self, location: &Location) -> bool {
+        match self.types.kind(location.ty) {
+            Type::Text(_, Storage::Plain) => {
+                location.behind_reference && self.lowerer.usage.text_storage
+            }
+            Type::Array(_, Storage::Plain) => {
+                location.behind_reference && self.lowerer.usage.array_storage
+            }
+            Type::Text(..)
+            | Type::Array(..)
+            | Type::Tuple(_)
+            | Type::Nullable(_)
+            | scalars!()
+            | references!()
+            | unsized_types!()
+            | qualifiers!() => self.reprs.tail_storage(location.ty).is_some(),
+        }
+    }
+
+    /// `Set`, with a value that is storable.
+    pub fn assign(&mut self, location: &Location, operand: Operand) {
+        let operand = Operand { ty: location.ty, ..operand };
+        if !self.has_unknown_storage(location) {
+            return self.replace(location.memory, operand);
+        }
+        let item = self.reprs.item_type(location.ty);
+        let operand = self.own(operand);
+        let (_, source) = self.spill(operand);
+        let arguments = [
+            self.ir.resolve(location.memory.pointer),
+            source.pointer.base,
+            self.sequence_type_number(item),
+        ];
+        self.try_runtime(RuntimeFunction::Assign, &arguments);
+    }
+}

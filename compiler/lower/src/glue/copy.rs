@@ -1,0 +1,215 @@
+//! Copying values, and overwriting those that cannot simply be replaced.
+
+use klc_mir::{Held, Operation, Value, Values};
+use klc_runtime::abi::RuntimeFunction;
+use klc_typed::{Storage, Type, TypeId, qualifiers, references, scalars};
+
+use crate::analysis::aliasing::AliasSet;
+use crate::function::FunctionLowerer;
+use crate::glue::Glue;
+use crate::scopes::Ownership;
+use crate::values::operand::{Form, Memory};
+use crate::values::repr::Holding;
+use crate::values::sequence::Sequence;
+
+impl FunctionLowerer<'_, '_> {
+    /// A copy of a small value, which nobody answers for yet.
+    pub fn copy_leaves(&mut self, ty: TypeId, leaves: &[Value]) -> Values {
+        let holdings = &self.reprs.of(ty).holdings;
+        let mut copy = Values::from(leaves);
+        // Arrays come first: they can fail, and then nothing has been retained.
+        let mut arrays = Vec::new();
+        let mut left =
+            holdings.iter().filter(|(_, holding)| matches!(holding, Holding::Array { .. })).count();
+        for &(at, holding) in holdings {
+            let Holding::Array { item } = holding else { continue };
+            left -= 1;
+            if self.ir.known_bits(leaves[at + 1]) == Some(0) {
+                copy[at] = self.ir.word(0u64);
+                copy[at + 2] = self.ir.int(0);
+                continue;
+            }
+            let header =
+                self.call_glue(Glue::CopyArray(self.types.bare(item)), &leaves[at..at + 2]);
+            copy[at..at + 3].copy_from_slice(&header);
+            if left > 0 {
+                let (memory, owned) = self.temporary_header(Some(item));
+                self.store_leaves(memory, &self.reprs.header(Some(item)), &header);
+                arrays.push(owned);
+            }
+        }
+        arrays.into_iter().rev().for_each(|owned| self.scopes.disown(&mut self.ir, Some(owned)));
+        for &(at, holding) in holdings {
+            let held = match holding {
+                Holding::Record { nullable: false, .. } => Held::Block(leaves[at]),
+                Holding::Record { .. } | Holding::Weak | Holding::Holder => {
+                    Held::Nullable(leaves[at])
+                }
+                Holding::Text => Held::Sequence { data: leaves[at], limit: leaves[at + 2] },
+                Holding::Array { .. } => continue,
+            };
+            if self.ir.known_bits(leaves[at]) != Some(0) {
+                self.ir.effect(Operation::Retain(held));
+            }
+        }
+        copy
+    }
+
+    /// Copies into memory that holds nothing, and still does if this fails.
+    pub fn copy_memory(&mut self, ty: TypeId, to: Memory, from: Memory) {
+        match self.form_at(ty, from) {
+            Form::Leaves(leaves) => {
+                let copy = Form::Leaves(self.copy_leaves(ty, &leaves));
+                self.put_bits(to, ty, &copy);
+            }
+            form if self.reprs.of(ty).bitwise() => self.put_bits(to, ty, &form),
+            Form::Memory(_) | Form::Default => {
+                let arguments = [self.ir.resolve(to.pointer), self.ir.resolve(from.pointer)];
+                self.call_glue(Glue::Copy(self.types.bare(ty)), &arguments);
+            }
+        }
+    }
+
+    /// Copies items to the start of `to`. After each, `progress` is told how many there are.
+    pub fn copy_items(&mut self, to: Value, from: Sequence, progress: impl Fn(&mut Self, Value)) {
+        match from.item.filter(|&item| !self.reprs.of(item).bitwise()) {
+            Some(item) => self.for_each(from.count, |this, ordinal| {
+                let (to, from) = (
+                    this.item_at(to, Some(item), ordinal),
+                    this.item_at(from.data, Some(item), ordinal),
+                );
+                this.copy_memory(item, to, from);
+                let done = this.ir.add_constant(ordinal, 1);
+                progress(this, done);
+            }),
+            None => {
+                let size = self.bytes_of(from.item, from.count);
+                self.ir.copy_bytes(
+                    to.into(),
+                    from.data.into(),
+                    size,
+                    self.reprs.item_region(from.item),
+                );
+                progress(self, from.count);
+            }
+        }
+    }
+
+    /// Copies items into a header that has room for them, and keeps its count right.
+    pub fn fill_header(&mut self, header: Memory, data: Value, from: Sequence) {
+        let [_, count, _] = self.reprs.header(from.item);
+        self.copy_items(data, from, |this, done| this.store_leaf(header, &count, done));
+    }
+
+    pub fn copy_array_body(&mut self, item: TypeId) {
+        let parameters = self.ir.parameters();
+        let from = Sequence {
+            item: Some(item),
+            data: parameters[0],
+            count: parameters[1],
+            limit: self.ir.int(0),
+        };
+        let (header, owned) = self.temporary_header(Some(item));
+        let any = self.ir.is_not_zero(from.count);
+        self.when(any, |this| {
+            let data = this.preallocate(header, Some(item), from.count);
+            this.fill_header(header, data, from);
+        });
+        self.scopes.disown(&mut self.ir, Some(owned));
+        let copy = self.load_leaves(header, &self.reprs.header(Some(item)));
+        self.return_values(&copy);
+    }
+
+    pub fn copy_body(&mut self, ty: TypeId) {
+        let parameters = self.ir.parameters();
+        let (to, from) = (Memory::from(parameters[0]), Memory::from(parameters[1]));
+        // Zeros can be released, so a copy that fails half-way is released whole.
+        let owned = self.reprs.of(ty).drops.then(|| {
+            self.clear(ty, to);
+            self.scopes.own(&mut self.ir, 1, Ownership::Memory(ty, to))
+        });
+        if let Type::Text(_, Storage::Preallocated(_)) | Type::Array(_, Storage::Preallocated(_)) =
+            self.types.kind(ty)
+        {
+            let source = self.sequence_at(ty, from);
+            let data = self.start_preallocated(ty, to);
+            self.fill_header(to, data, source);
+        } else {
+            self.for_each_part(ty, [to, from], |this, part, [to, from]| {
+                this.copy_memory(part, to, from)
+            });
+            self.copy_flag(ty, to, from);
+        }
+        self.scopes.disown(&mut self.ir, owned);
+        self.return_values(&[]);
+    }
+
+    /// Moves a value over another, in place, so that references into it stay good.
+    pub fn overwrite_body(&mut self, ty: TypeId) {
+        let parameters = self.ir.parameters();
+        let (to, from) = (Memory::from(parameters[0]), Memory::from(parameters[1]));
+        if let Type::Text(_, Storage::Preallocated(_)) | Type::Array(_, Storage::Preallocated(_)) =
+            self.types.kind(ty)
+        {
+            let kind = self.sequence_type_number(self.reprs.item_type(ty));
+            let arguments = [
+                self.open_header(ty, to).pointer.base,
+                self.open_header(ty, from).pointer.base,
+                kind,
+            ];
+            self.ir.call_runtime(RuntimeFunction::Assign, &arguments);
+        } else {
+            self.for_each_part(ty, [to, from], |this, part, [to, from]| {
+                let form = this.borrow_at(part, from, AliasSet::NONE).form;
+                this.overwrite(part, to, &form);
+            });
+            self.copy_flag(ty, to, from);
+        }
+        self.return_values(&[]);
+    }
+
+    fn copy_flag(&mut self, ty: TypeId, to: Memory, from: Memory) {
+        if let Some(inner) = self.reprs.nullable_value(ty) {
+            let flag = self.reprs.flag(inner);
+            let present = self.load_leaf(from, &flag);
+            self.store_leaf(to, &flag, present);
+        }
+    }
+
+    /// Visits the attributes of a tuple or record, the items of an inline array, or the contents
+    /// of a `Nullable`, in several values at once. The first value says how many items there are.
+    pub fn for_each_part<const N: usize>(
+        &mut self,
+        ty: TypeId,
+        values: [Memory; N],
+        mut visit: impl FnMut(&mut Self, TypeId, [Memory; N]),
+    ) {
+        match self.types.kind(ty) {
+            Type::Tuple(id) | Type::Record(id) => {
+                for (ordinal, attribute) in self.types.aggregates[id].attributes.iter().enumerate()
+                {
+                    let parts =
+                        values.map(|value| self.reprs.attribute_at(id, ordinal as u32, value));
+                    visit(self, attribute.ty, parts);
+                }
+            }
+            Type::Nullable(inner) => visit(self, inner, values),
+            Type::Array(item, _) => {
+                let sequences = values.map(|value| self.sequence_at(ty, value));
+                self.for_each(sequences[0].count, |this, ordinal| {
+                    let items =
+                        sequences.map(|sequence| this.item_at(sequence.data, Some(item), ordinal));
+                    visit(this, item, items);
+                });
+            }
+            Type::Text(..)
+            | Type::Any
+            | Type::Command(_)
+            | scalars!()
+            | references!()
+            | qualifiers!() => {
+                unreachable!("this type has no parts")
+            }
+        }
+    }
+}

@@ -1,0 +1,9 @@
+//! How values are represented, made and moved.
+
+pub mod constant;
+pub mod operand;
+pub mod queries;
+pub mod record;
+pub mod repr;
+pub mod sequence;
+pub mod statics;

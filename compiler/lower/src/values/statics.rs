@@ -1,0 +1,241 @@
+//! Constants as static data.
+
+use std::sync::Arc;
+
+use klc_mir::{Address, Data, DataId, Scalar};
+use klc_runtime::abi;
+use klc_typed::{Constant, Storage, Type, TypeId, qualifiers, references, scalars, unsized_types};
+use rustc_hash::FxHashMap;
+
+use crate::program::ProgramLowerer;
+
+#[derive(Default)]
+pub struct Statics {
+    texts: FxHashMap<Arc<[u8]>, DataId>,
+    /// Keyed by the address of the constant's parts, which every use of a named constant shares.
+    values: FxHashMap<(TypeId, *const Constant), DataId>,
+    items: FxHashMap<(TypeId, *const Constant), DataId>,
+    allocating_defaults: FxHashMap<TypeId, bool>,
+}
+
+impl ProgramLowerer<'_> {
+    pub fn text_data(&mut self, bytes: &[u8]) -> DataId {
+        if let Some(&id) = self.statics.texts.get(bytes) {
+            return id;
+        }
+        let data = Data {
+            name: "text".into(),
+            size: bytes.len() as u32,
+            bytes: bytes.to_vec(),
+            ..Data::default()
+        };
+        let id = self.output.data.push(data);
+        self.statics.texts.insert(bytes.into(), id);
+        id
+    }
+
+    pub fn value_data(&mut self, ty: TypeId, constant: &Constant) -> DataId {
+        let key = match constant {
+            Constant::Tuple(parts) | Constant::Array(parts) => Some((ty, parts.as_ptr())),
+            Constant::Default => Some((ty, std::ptr::null())),
+            Constant::Bool(_)
+            | Constant::Integer(_)
+            | Constant::Float(_)
+            | Constant::Text(_)
+            | Constant::Command(_) => None,
+        };
+        if let Some(&id) = key.and_then(|key| self.statics.values.get(&key)) {
+            return id;
+        }
+        let mut data = self.empty_data(ty, 1);
+        self.encode(&mut data, 0, ty, constant);
+        let id = self.output.data.push(data);
+        self.statics.values.extend(key.map(|key| (key, id)));
+        id
+    }
+
+    pub fn items_data(&mut self, item: TypeId, items: &[Constant]) -> DataId {
+        if let Some(&id) = self.statics.items.get(&(item, items.as_ptr())) {
+            return id;
+        }
+        let mut data = self.empty_data(item, items.len() as u32);
+        self.encode_items(&mut data, 0, item, items.iter());
+        let id = self.output.data.push(data);
+        self.statics.items.insert((item, items.as_ptr()), id);
+        id
+    }
+
+    fn empty_data(&self, ty: TypeId, count: u32) -> Data {
+        let repr = self.reprs.of(ty);
+        // A reference to a preallocated value writes its bookkeeping.
+        Data {
+            name: "constant".into(),
+            size: repr.size * count,
+            writable: repr.preallocated,
+            ..Data::default()
+        }
+    }
+
+    fn encode_items<'c>(
+        &mut self,
+        data: &mut Data,
+        offset: u32,
+        item: TypeId,
+        items: impl Iterator<Item = &'c Constant>,
+    ) {
+        let size = self.reprs.of(item).size;
+        for (ordinal, value) in (0..).zip(items) {
+            self.encode(data, offset + ordinal * size, item, value);
+        }
+    }
+
+    fn encode(&mut self, data: &mut Data, offset: u32, ty: TypeId, constant: &Constant) {
+        let (repr, is_default) = (self.reprs.of(ty), *constant == Constant::Default);
+        if is_default && repr.zero_default {
+            return;
+        }
+        if let Some(scalar) = self.reprs.number(ty) {
+            return write(
+                data,
+                offset,
+                &number_bits(scalar, constant).to_le_bytes()[..scalar.bytes() as usize],
+            );
+        }
+        if let Some(inner) = self.reprs.nullable_value(ty) {
+            self.encode(data, offset, inner, constant);
+            return write(data, offset + self.reprs.of(inner).size, &[u8::from(!is_default)]);
+        }
+        let (item, storage) = match (self.types.kind(ty), constant) {
+            (_, Constant::Command(function)) => {
+                return refer(data, offset, Address::Function(self.function(*function)));
+            }
+            (Type::Tuple(id), _) => {
+                for (ty, at, part) in self.tuple_parts(id, constant) {
+                    self.encode(data, offset + at, ty, part);
+                }
+                return;
+            }
+            (Type::Text(_, storage), _) => (None, storage),
+            (Type::Array(item, storage), _) => (Some(item), storage),
+            (
+                Type::Nullable(_) | scalars!() | references!() | unsized_types!() | qualifiers!(),
+                _,
+            ) => unreachable!("this type has no such constant"),
+        };
+        let bytes: &[u8] = if let Constant::Text(bytes) = constant { bytes } else { &[] };
+        let items: &[Constant] = if let Constant::Array(items) = constant { items } else { &[] };
+        let count = (bytes.len() + items.len()) as u32;
+        let header = |data: &mut Data, limit: u32| {
+            write(data, offset + abi::HEADER_COUNT as u32, &count.to_le_bytes());
+            write(data, offset + abi::HEADER_LIMIT as u32, &limit.to_le_bytes());
+        };
+        let (start, padding) = match (storage, item) {
+            (Storage::ConstantSize(total), Some(item)) if !self.reprs.of(item).zero_default => {
+                (offset, total - count)
+            }
+            (Storage::ConstantSize(_), _) => (offset, 0),
+            (Storage::Preallocated(room), _) => {
+                header(data, room + 1);
+                let (start, control) = (
+                    offset + abi::PREALLOCATED_ITEMS,
+                    abi::COUNT_ONE | u64::from(abi::TYPE_PREALLOCATED),
+                );
+                write(data, start.wrapping_add_signed(abi::DATA_CONTROL), &control.to_le_bytes());
+                (start, 0)
+            }
+            _ if count == 0 => return,
+            (_, None) => {
+                header(data, abi::LIMIT_NONE);
+                return refer(data, offset, Address::Data(self.text_data(bytes)));
+            }
+            (_, Some(item)) => {
+                header(data, abi::LIMIT_FIXED);
+                return refer(data, offset, Address::Data(self.items_data(item, items)));
+            }
+        };
+        match item {
+            Some(item) => {
+                let defaults = std::iter::repeat_n(&Constant::Default, padding as usize);
+                self.encode_items(data, start, item, items.iter().chain(defaults));
+            }
+            None => write(data, start, bytes),
+        }
+    }
+
+    /// Whether a copy of the constant needs the heap.
+    pub fn allocates(&mut self, ty: TypeId, constant: &Constant) -> bool {
+        let ty = self.types.bare(ty);
+        let is_default = *constant == Constant::Default;
+        if !self.reprs.of(ty).has_array {
+            return false;
+        }
+        if let Some(&known) = self.statics.allocating_defaults.get(&ty).filter(|_| is_default) {
+            return known;
+        }
+        let allocates = match (self.types.kind(ty), constant) {
+            (Type::Nullable(inner), _) => self.allocates(inner, constant),
+            (Type::Tuple(id), _) => {
+                self.tuple_parts(id, constant).any(|(ty, _, part)| self.allocates(ty, part))
+            }
+            (Type::Array(item, Storage::ConstantSize(_)), Constant::Default) => {
+                self.allocates(item, constant)
+            }
+            (_, Constant::Array(items)) => {
+                !items.is_empty() || self.allocates(ty, &Constant::Default)
+            }
+            _ => false,
+        };
+        if is_default {
+            self.statics.allocating_defaults.insert(ty, allocates);
+        }
+        allocates
+    }
+}
+
+impl<'p> ProgramLowerer<'p> {
+    /// The type, offset and value of each attribute of a constant tuple.
+    pub fn tuple_parts<'c>(
+        &self,
+        tuple: klc_typed::AggregateId,
+        constant: &'c Constant,
+    ) -> impl Iterator<Item = (TypeId, u32, &'c Constant)> + use<'c, 'p>
+    where
+        'p: 'c,
+    {
+        self.types.aggregates[tuple].attributes.iter().enumerate().map(
+            move |(ordinal, attribute)| {
+                let part = if let Constant::Tuple(parts) = constant {
+                    &parts[ordinal]
+                } else {
+                    attribute.default.as_ref().unwrap_or(&Constant::Default)
+                };
+                (attribute.ty, attribute.offset, part)
+            },
+        )
+    }
+}
+
+pub fn number_bits(scalar: Scalar, constant: &Constant) -> u64 {
+    match *constant {
+        Constant::Bool(truth) => truth.into(),
+        Constant::Integer(integer) => integer as u64,
+        Constant::Float(float) if scalar == Scalar::F32 => (float as f32).to_bits().into(),
+        Constant::Float(float) => float.to_bits(),
+        Constant::Default
+        | Constant::Text(_)
+        | Constant::Tuple(_)
+        | Constant::Array(_)
+        | Constant::Command(_) => 0,
+    }
+}
+
+fn write(data: &mut Data, offset: u32, bytes: &[u8]) {
+    let end = offset as usize + bytes.len();
+    data.bytes.resize(data.bytes.len().max(end), 0);
+    data.bytes[offset as usize..end].copy_from_slice(bytes);
+}
+
+fn refer(data: &mut Data, offset: u32, address: Address) {
+    write(data, offset, &[0; 8]);
+    data.addresses.push((offset, address));
+}
