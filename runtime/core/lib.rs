@@ -18,6 +18,7 @@
 mod abi;
 mod errors;
 mod io;
+mod kernels;
 mod memory;
 mod os;
 mod process;

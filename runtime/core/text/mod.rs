@@ -4,4 +4,5 @@ pub mod append;
 pub mod buffer;
 pub mod number;
 pub mod search;
+pub mod split;
 pub mod unicode;

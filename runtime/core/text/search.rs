@@ -4,6 +4,7 @@ use core::cmp::Ordering;
 
 use crate::bytes;
 use crate::errors::out_of_memory;
+use crate::kernels::scan;
 use crate::os::{self, find_byte};
 use crate::text::unicode::Folded;
 
@@ -119,7 +120,9 @@ pub unsafe extern "C" fn kl_compare_folded(
     b: *const u8,
     b_size: u32,
 ) -> i32 {
-    Folded::new(bytes(a, a_size)).cmp(Folded::new(bytes(b, b_size))) as i32
+    let (a, b) = (bytes(a, a_size), bytes(b, b_size));
+    let same = scan::caseless_prefix(a, b);
+    Folded::new(&a[same..]).cmp(Folded::new(&b[same..])) as i32
 }
 
 /// Whether a text begins with `part`, or ends with it if `at_end`, ignoring case.
@@ -160,13 +163,32 @@ unsafe fn short_words(data: *const u8, size: usize) -> [u64; 2] {
     }
 }
 
-/// Crochemore and Perrin's two-way search. libc's `memmem` is quadratic on some systems.
-fn find(text: &[u8], part: &[u8]) -> Option<usize> {
+/// Compares `part` only where its two ends fit, which vectors find quickly. If that happens in vain
+/// too often, a slower search takes over, so the time stays linear.
+pub fn find(text: &[u8], part: &[u8]) -> Option<usize> {
+    // Enough for a few false starts before the bytes that were passed over begin to pay for them.
+    const ALLOWANCE: usize = 256;
     match *part {
         [] => return Some(0),
         [byte] => return find_byte(text, byte),
         _ => {}
     }
+    let (mut found, mut compared) = (None, 0);
+    scan::each_candidate(text, part, |at| {
+        if compared > ALLOWANCE + 2 * at {
+            found = find_two_way(&text[at..], part).map(|offset| at + offset);
+            return false;
+        }
+        compared += part.len();
+        found = (part.len() == 2 || text[at..].starts_with(part)).then_some(at);
+        found.is_none()
+    });
+    found
+}
+
+/// Crochemore and Perrin's two-way search. libc's `memmem` is quadratic on some systems.
+#[inline(never)]
+fn find_two_way(text: &[u8], part: &[u8]) -> Option<usize> {
     let last_start = text.len().checked_sub(part.len())?;
     let (cut, period) =
         greatest_suffix(part, Ordering::Less).max(greatest_suffix(part, Ordering::Greater));
@@ -255,9 +277,19 @@ mod tests {
         {
             let expected = (0..=text.len()).find(|&at| text[at..].starts_with(&part));
             assert_eq!(find(&text, &part), expected);
+            assert!(part.is_empty() || find_two_way(&text, &part) == expected);
             let mut steps: Vec<_> =
                 part.iter().map(|&unit| Step { unit: unit.into(), fallback: 0 }).collect();
             assert_eq!(find_folded(&text.to_ascii_uppercase(), &mut steps), expected);
+        }
+    }
+
+    #[test]
+    fn a_search_goes_on_rightly_after_many_false_starts() {
+        let part = b"aaaabaaaa";
+        for before in 0..300 {
+            let text = [&vec![b'a'; before][..], part, b"aa"].concat();
+            assert_eq!(find(&text, part), Some(before));
         }
     }
 

@@ -3,6 +3,7 @@
 use crate::abi::{TYPE_TEXT, UTF8, UTF16_BIG};
 use crate::bytes;
 use crate::errors::{Outcome, flag};
+use crate::kernels::scan;
 use crate::values::header::Header;
 
 #[unsafe(export_name = symbol!(kl_decode_char))]
@@ -15,6 +16,22 @@ pub unsafe extern "C" fn kl_decode_char(data: *const u8, size: u32) -> u64 {
 #[unsafe(export_name = symbol!(kl_decode_char_at))]
 pub unsafe extern "C" fn kl_decode_char_at(data: *const u8, size: u32, at: u32) -> u64 {
     kl_decode_char(data.add(at as usize), size - at)
+}
+
+/// The size of the first `most` characters, with how many there were in the high 32 bits.
+#[unsafe(export_name = symbol!(kl_count_chars))]
+pub unsafe extern "C" fn kl_count_chars(data: *const u8, size: u32, most: u32) -> u64 {
+    let (text, most) = (bytes(data, size), most as usize);
+    let (mut at, mut count) = (0, 0);
+    while at < text.len() && count < most {
+        if text[at].is_ascii() {
+            let run = scan::ascii_prefix(&text[at..text.len().min(at + most - count)]);
+            (at, count) = (at + run, count + run);
+        } else {
+            (at, count) = (at + decode(&text[at..]).1, count + 1);
+        }
+    }
+    at as u64 | (count as u64) << 32
 }
 
 #[unsafe(export_name = symbol!(kl_transcode))]
@@ -57,11 +74,11 @@ unsafe fn append_case(text: &mut Header, source: &[u8], up: bool) -> Outcome {
     text.preallocate(u64::from(text.count) + source.len() as u64, TYPE_TEXT)?;
     let mut at = 0;
     loop {
-        let run = source[at..].iter().take_while(|byte| byte.is_ascii()).count();
+        let run = scan::ascii_prefix(&source[at..]);
         text.append(&source[at..at + run])?;
-        for offset in text.count as usize - run..text.count as usize {
-            let byte = &mut *text.data.add(offset);
-            *byte = if up { byte.to_ascii_uppercase() } else { byte.to_ascii_lowercase() };
+        if run > 0 {
+            let appended = text.data.add(text.count as usize - run);
+            scan::set_ascii_case(core::slice::from_raw_parts_mut(appended, run), up);
         }
         at += run;
         if at == source.len() {
