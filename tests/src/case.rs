@@ -17,7 +17,10 @@ const VALGRIND_FAULT: &str = "--error-exitcode=99";
 pub fn run_case(path: &Path) -> Result<(), String> {
     let source = std::fs::read(path).map_err(|error| error.to_string())?;
     let expected = Expectations::of(&String::from_utf8_lossy(&source))?;
-    let checks = expected.check_only || expected.exact_warnings || expected.is_rejected();
+    let checks = expected.check_only
+        || expected.exact_warnings
+        || expected.exact_advice
+        || expected.is_rejected();
     if !checks && !expected.runs {
         return Err("the test expects nothing".to_owned());
     }
@@ -59,7 +62,11 @@ fn check(path: &Path, expected: &Expectations) -> Result<(), String> {
         }
     }
     for diagnostic in &diagnostics {
-        let matters = diagnostic["severity"] == "error" || expected.exact_warnings;
+        let matters = match diagnostic["severity"].as_str() {
+            Some("warning") => expected.exact_warnings,
+            Some("advice") => expected.exact_advice,
+            _ => true,
+        };
         if matters && !expected.marks.iter().any(|mark| matches(mark, diagnostic, path)) {
             let [severity, code, message] = ["severity", "code", "message"]
                 .map(|key| diagnostic[key].as_str().unwrap_or_default());

@@ -5,6 +5,8 @@ pub struct Expectations {
     pub marks: Vec<Mark>,
     /// Every warning must be marked.
     pub exact_warnings: bool,
+    /// All advice must be marked.
+    pub exact_advice: bool,
     /// The program is only checked.
     pub check_only: bool,
     /// It says something about how the program runs.
@@ -21,7 +23,7 @@ pub struct Expectations {
     pub native_only: Option<String>,
 }
 
-/// `//~ error CODE [words]`, or the same for a warning.
+/// `//~ error CODE [words]`, or the same for a warning or advice.
 pub struct Mark {
     pub line: u64,
     pub severity: String,
@@ -46,6 +48,7 @@ impl Expectations {
             }
         }
         expected.exact_warnings |= expected.marks.iter().any(|mark| mark.severity == "warning");
+        expected.exact_advice |= expected.marks.iter().any(|mark| mark.severity == "advice");
         Ok(expected)
     }
 
@@ -71,6 +74,7 @@ impl Expectations {
             "flags" => self.flags.extend(words),
             "check" => self.check_only = true,
             "no-warnings" => self.exact_warnings = true,
+            "no-advice" => self.exact_advice = true,
             "native-only" => self.native_only = Some(value.to_owned()),
             _ => return Err(format!("`//! {name}` is not a directive")),
         }
@@ -85,8 +89,8 @@ impl Mark {
             (word.to_owned(), rest.trim().to_owned())
         };
         let (severity, rest) = split(text);
-        if severity != "error" && severity != "warning" {
-            return Err(format!("line {line}: `//~` is followed by `error` or `warning`"));
+        if !["error", "warning", "advice"].contains(&&*severity) {
+            return Err(format!("line {line}: `//~` is followed by a severity"));
         }
         let (code, words) = split(&rest);
         let number = code.strip_prefix(|letter: char| letter.is_ascii_uppercase());

@@ -1,10 +1,10 @@
-//! The table of error and warning codes. `klc explain` has a page for each.
+//! The table of diagnostic codes. `klc explain` has a page for each.
 
 use crate::Severity;
 
 macro_rules! codes {
     ($($number:ident $name:ident $title:literal,)*) => {
-        /// A kind of error or warning.
+        /// A kind of error, warning or advice.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         pub enum Code {
             $(#[doc = $title] $name,)*
@@ -31,7 +31,11 @@ macro_rules! codes {
 
 impl Code {
     pub fn severity(self) -> Severity {
-        if self.as_str().starts_with('W') { Severity::Warning } else { Severity::Error }
+        match self.as_str().as_bytes()[0] {
+            b'A' => Severity::Advice,
+            b'W' => Severity::Warning,
+            _ => Severity::Error,
+        }
     }
 }
 
@@ -125,4 +129,8 @@ codes! {
     W0104 MisleadingChain "an operator chain that C would read differently",
     W0105 InitialisedOnce "a `Variable` with an initial value inside a loop",
     W0106 UncreatableRecord "a record that can never be created",
+
+    // Axxxx: advice.
+    A0101 KeptBetweenRounds "a `Variable` inside a loop that is used as if it started afresh",
+    A0102 ChangeToTemporary "a change to a part of a temporary value",
 }

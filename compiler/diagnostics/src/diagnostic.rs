@@ -2,7 +2,7 @@
 
 use crate::{Code, Span};
 
-/// An error or a warning. Messages start in lower case and end without a full stop.
+/// An error, a warning or advice. Messages start in lower case and end without a full stop.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[must_use]
 pub struct Diagnostic {
@@ -24,6 +24,8 @@ pub struct Diagnostic {
 pub enum Severity {
     Error,
     Warning,
+    /// About code that is accepted and may be as meant. `--deny-warnings` ignores it.
+    Advice,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -40,7 +42,7 @@ pub struct Edit {
 }
 
 impl Diagnostic {
-    /// The code decides whether this is an error or a warning.
+    /// The code decides the severity.
     pub fn new(code: Code, span: Span, message: impl Into<String>) -> Diagnostic {
         Diagnostic {
             severity: code.severity(),
@@ -84,6 +86,7 @@ impl Severity {
         match self {
             Severity::Error => "error",
             Severity::Warning => "warning",
+            Severity::Advice => "advice",
         }
     }
 }

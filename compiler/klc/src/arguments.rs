@@ -27,7 +27,7 @@ written, 101 a bug in klc. Put `./` before a path that starts with a dash.";
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
-    /// How to write errors and warnings
+    /// How to write errors, warnings and advice
     #[arg(long, global = true, value_enum, default_value_t, display_order = 100)]
     pub format: Format,
     /// When to use colour; `auto` heeds NO_COLOR
@@ -52,7 +52,7 @@ pub enum Command {
         after_help = "Examples:\n  klc build main.kl -o app\n  klc build geo.kl --emit header"
     )]
     Build(Build),
-    /// Report errors and warnings without building
+    /// Report errors, warnings and advice without building
     #[command(
         after_help = "Examples:\n  klc check src\n  klc check --each --format github examples"
     )]
@@ -63,7 +63,7 @@ pub enum Command {
     /// Lay source files out in the standard way
     #[command(after_help = "Examples:\n  klc fmt --check src\n  klc fmt < in.kl > out.kl")]
     Fmt(Fmt),
-    /// Explain an error or warning code, or list them all
+    /// Explain a diagnostic's code, or list them all
     Explain {
         /// Such as E0010
         code: Option<String>,
@@ -159,11 +159,14 @@ pub struct Fmt {
     pub check: bool,
 }
 
-#[derive(Args, Clone, Copy)]
+#[derive(Args, Clone, Copy, Default)]
 pub struct Policy {
     /// Fail if there is any warning
     #[arg(long)]
     pub deny_warnings: bool,
+    /// Fail if there is any advice
+    #[arg(long)]
+    pub deny_advice: bool,
     /// Refuse `AllowUnsafe`
     #[arg(long)]
     pub forbid_unsafe: bool,

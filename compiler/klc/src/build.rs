@@ -146,7 +146,7 @@ impl<'a> Job<'a> {
         reporter: &mut Reporter,
     ) -> Outcome<ManuallyDrop<Checked>> {
         let checked = self.check(entry, reporter).map(ManuallyDrop::new);
-        reporter.finish(self.settings.policy.deny_warnings).and(checked)
+        reporter.finish(self.settings.policy).and(checked)
     }
 
     fn stem(&self) -> &OsStr {

@@ -28,7 +28,7 @@ pub fn check(arguments: &Check, reporter: &mut Reporter) -> Outcome {
             Err(failure) => return Err(failure),
         }
     }
-    let verdict = reporter.finish(arguments.policy.deny_warnings);
+    let verdict = reporter.finish(arguments.policy);
     timings.show();
     unreadable.map_or(verdict, Err)
 }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use klc_diagnostics::Sources;
 use tempfile::NamedTempFile;
 
-use crate::arguments::Fmt;
+use crate::arguments::{Fmt, Policy};
 use crate::failure::{Failure, Outcome};
 use crate::report::{self, Reporter};
 use crate::{files, load};
@@ -28,7 +28,7 @@ pub fn format(arguments: &Fmt, reporter: &mut Reporter) -> Outcome {
             }
         }
     }
-    verdict.and(reporter.finish(false))
+    verdict.and(reporter.finish(Policy::default()))
 }
 
 fn format_file(path: &Path, only_check: bool, reporter: &mut Reporter) -> Outcome {

@@ -40,7 +40,7 @@ fn check_and_run(arguments: &Test, reporter: &mut Reporter) -> Outcome {
             Err(failure) => return Err(failure),
         }
     }
-    reporter.sum_up(arguments.compile.policy.deny_warnings)?;
+    reporter.sum_up(arguments.compile.policy)?;
     let filter = arguments.filter.as_deref().unwrap_or_default();
     let mut tally = Tally::default();
     for checked in &programs {

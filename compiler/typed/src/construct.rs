@@ -45,6 +45,12 @@ impl Expression {
         Expression::new(ExpressionKind::Convert(conversion, Box::new(self)), ty, span)
     }
 
+    /// Looks through the conversions that change no bits.
+    pub fn without_retyping(&self) -> &Expression {
+        let ExpressionKind::Convert(Conversion::Retype, inner) = &self.kind else { return self };
+        inner.without_retyping()
+    }
+
     /// `If[self, yes, no]`, for two values of one type.
     pub fn select(self, yes: Expression, no: Expression) -> Expression {
         let (ty, span) = (yes.ty, self.span);

@@ -46,6 +46,10 @@ pub trait Visitor<'a> {
     }
 
     fn loop_head(&mut self, head: &'a Loop) {
+        self.walk_loop_head(head);
+    }
+
+    fn walk_loop_head(&mut self, head: &'a Loop) {
         match head {
             Loop::Forever => {}
             Loop::While(value) | Loop::Count(value) | Loop::Characters(_, value) => {

@@ -53,6 +53,30 @@ fn warnings_fail_only_when_denied() {
 }
 
 #[test]
+fn advice_is_in_every_format_and_fails_only_when_denied() {
+    let scratch = Scratch::with("a.kl", "cmd Main; repeat 2; var n, uint; n++; erepeat; ecmd;");
+    scratch.klc(&["check", "--deny-warnings", "a.kl"]).exits(0).complains("advice[A0101]");
+    for command in ["check", "build", "run", "test"] {
+        scratch
+            .klc(&[command, "--deny-advice", "a.kl"])
+            .exits(1)
+            .complains("refused by --deny-advice");
+    }
+    let formats = [
+        ("short", "a.kl:1:25: advice[A0101]"),
+        ("json", r#""severity":"advice""#),
+        ("github", "::notice file=a.kl,"),
+        ("sarif", r#""level": "note""#),
+    ];
+    for (format, expected) in formats {
+        let done = scratch.klc(&["check", "--format", format, "a.kl"]).exits(0);
+        assert!((done.stdout + &done.stderr).contains(expected), "{format}");
+    }
+    scratch.write("b.kl", DOUBTFUL);
+    scratch.klc(&["check", "--deny-advice", "b.kl"]).exits(0);
+}
+
+#[test]
 fn unsafe_code_can_be_forbidden_even_in_an_import() {
     let scratch = Scratch::with("raw.kl", "AllowUnsafe;");
     scratch.write("a.kl", "import \"raw.kl\";");

@@ -44,7 +44,7 @@ fn every_code_has_a_failing_and_a_mended_example() {
         };
         let source = &failing.text;
         let (failing, mended) = (try_example(failing), try_example(mended));
-        let headlines = failing.stderr.lines().filter(|line| line.starts_with(['e', 'w']));
+        let headlines = failing.stderr.lines().filter(|line| line.starts_with(['e', 'w', 'a']));
         let codes = Vec::from_iter(headlines.filter_map(|line| line.split_once('[')?.1.get(..5)));
         if codes != [code] {
             faults.push(format!("{code}'s failing example: {}", failing.describe()));

@@ -21,6 +21,8 @@ pub struct BodyContext<'a> {
     pub initialisers: Vec<(LocalId, Expression)>,
     pub in_initialiser: bool,
     pub loops: u32,
+    /// The variables with no initial value that the loops around this point have declared.
+    pub loop_variables: Vec<LocalId>,
     pub part: Part,
     pub jumps: Jumps,
     /// The type arguments that are local references or pointers, and so are copied whole.
@@ -89,6 +91,7 @@ impl BodyContext<'_> {
             initialisers: Vec::new(),
             in_initialiser: false,
             loops: 0,
+            loop_variables: Vec::new(),
             part: Part::Body,
             jumps: Jumps::default(),
             whole_types: Vec::new(),

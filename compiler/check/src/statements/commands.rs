@@ -30,6 +30,9 @@ impl<'a> Checker<'a> {
             }
             Meaning::Routine(definition, routine) => {
                 let call = self.call_command(definition, routine, arguments, span);
+                if let Ok(call) = &call {
+                    self.advise_on_arguments(call);
+                }
                 let outcome = call.as_ref().map(drop).map_err(|reported| *reported);
                 block.extend(call.map(|call| StatementKind::Evaluate(Box::new(call)).at(span)));
                 if (self.body.result.is_some() || !self.body.unset_outputs.is_empty())

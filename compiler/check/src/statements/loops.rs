@@ -5,7 +5,8 @@ use klc_syntax::ast;
 
 use super::jumps::Barrier;
 use crate::checker::{Checked, Checker, Reported, Role};
-use crate::expressions::{Operand, OperandKind};
+use crate::rules::ReferenceUses;
+
 use klc_typed::*;
 
 /// What a `ForEach` walks.
@@ -56,7 +57,22 @@ impl<'a> Checker<'a> {
             Iteration::Counted { ends: [start, end], step, inclusive } => {
                 Loop::Range { local, start, end, step, inclusive }
             }
-            Iteration::Items(place) => Loop::Items(local, place),
+            Iteration::Items(place) => {
+                let place = match self.walked_array(
+                    place,
+                    ReferenceUses::of(&self.types, local, &body),
+                    &mut block,
+                ) {
+                    Ok(place) => place,
+                    Err(Reported) => {
+                        return StatementKind::Loop(
+                            Box::new(Loop::Count(Expression::error(span))),
+                            body,
+                        );
+                    }
+                };
+                Loop::Items(local, place)
+            }
             Iteration::Characters(text) => Loop::Characters(local, text),
             Iteration::Range(range) => {
                 let whole = self.range_loop(range, local, body, span);
@@ -75,8 +91,11 @@ impl<'a> Checker<'a> {
 
     fn loop_body(&mut self, body: &'a [ast::Statement]) -> Block {
         self.body.loops += 1;
+        let outer = self.body.loop_variables.len();
         let body = self.block(body);
         self.body.loops -= 1;
+        let variables = self.body.loop_variables.split_off(outer);
+        self.advise_on_loop_variables(&variables, &body);
         body
     }
 
@@ -118,7 +137,7 @@ impl<'a> Checker<'a> {
                 self.types.read_only(TypeId::CHAR),
             )),
             (Type::Array(item, _), _) => {
-                let place = self.walked_array(operand, before)?;
+                let place = self.place_of(operand)?;
                 let item = self.types.part_of(place.ty, item);
                 Ok((Iteration::Items(place), self.types.intern(Type::Ref(item))))
             }
@@ -137,13 +156,14 @@ impl<'a> Checker<'a> {
     }
 
     /// An outer variable may point at an item, so an array that is a temporary gets a local.
-    fn walked_array(&mut self, operand: Operand<'a>, before: &mut Block) -> Checked<Place> {
-        let is_constant = operand.is_constant();
-        let place = self.place_of(operand)?;
+    fn walked_array(
+        &mut self,
+        place: Place,
+        uses: ReferenceUses,
+        before: &mut Block,
+    ) -> Checked<Place> {
         let (ty, span) = (self.types.intern(Type::Ref(place.ty)), place.span);
-        if is_constant
-            || !matches!(place.root(), PlaceKind::Temporary(value) if value.as_constant().is_none())
-        {
+        if !matches!(place.root(), PlaceKind::Temporary(value) if value.as_constant().is_none()) {
             self.check_no_temporary(&Expression::new(
                 ExpressionKind::MakeRef(Box::new(place.clone())),
                 ty,
@@ -151,7 +171,8 @@ impl<'a> Checker<'a> {
             ))?;
             return Ok(place);
         }
-        let value = self.value_without_deref(Operand::new(OperandKind::Place(place), span))?;
+        self.advise_on_items(&place, uses);
+        let value = self.read(place)?;
         self.check_no_temporary(&value)?;
         Ok(self.body.spill(value, before))
     }

@@ -161,6 +161,9 @@ impl<'a> Checker<'a> {
         let local = self.declare_local(name, Role::Variable, ty)?;
         self.note_if_whole(local, Some(&variable.ty));
         self.body.initialisers.push((local, value?));
+        if variable.initial.is_none() && self.body.loops > 0 {
+            self.body.loop_variables.push(local);
+        }
         if let (Some(initial), 1..) = (&variable.initial, self.body.loops) {
             let message =
                 format!("`{}` gets this value once, not each time round the loop", name.symbol);

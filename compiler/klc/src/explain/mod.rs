@@ -16,6 +16,7 @@ const PAGES: &[&str] = &[
     include_str!("linking.md"),
     include_str!("limits.md"),
     include_str!("warnings.md"),
+    include_str!("advice.md"),
 ];
 
 pub fn explain(wanted: Option<&str>) -> Outcome {

@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::ops::Range;
 
 use ariadne::{Color, Config, Fmt, IndexType, Label, Report, ReportKind};
-use klc_diagnostics::{Diagnostic, SourceFile, Sources, Span};
+use klc_diagnostics::{Diagnostic, Severity, SourceFile, Sources, Span};
 
 use super::Place;
 
@@ -102,7 +102,11 @@ fn position(sources: &Sources, span: Span) -> String {
 }
 
 fn tint(diagnostic: &Diagnostic) -> Color {
-    if diagnostic.is_error() { Color::Red } else { Color::Yellow }
+    match diagnostic.severity {
+        Severity::Error => Color::Red,
+        Severity::Warning => Color::Yellow,
+        Severity::Advice => Color::Green,
+    }
 }
 
 fn paint(text: &str, tint: Color, colour: bool) -> String {

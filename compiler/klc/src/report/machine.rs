@@ -96,7 +96,10 @@ pub fn github(finding: &Finding) -> String {
     let property = |text: &str| data(text).replace(':', "%3A").replace(',', "%2C");
     let Place { path, start, end } = &finding.place;
     let path = property(&with_slashes(files::plain_path(path).to_string_lossy().into_owned()));
-    let severity = finding.severity.as_str();
+    let severity = match finding.severity {
+        Severity::Advice => "notice",
+        Severity::Error | Severity::Warning => finding.severity.as_str(),
+    };
     let mut line = format!("::{severity} file={path},line={},endLine={}", start.line, end.line);
     // GitHub takes columns only for an annotation on one line.
     if start.line == end.line {
@@ -123,7 +126,7 @@ pub fn sarif_result(finding: &Finding) -> (Rule, Value) {
     });
     let mut result = json!({
         "ruleId": finding.rule.id(),
-        "level": finding.severity.as_str(),
+        "level": sarif_level(finding.severity),
         "message": sarif_message(&finding.with_remarks()),
         "locations": [{"physicalLocation": location(&finding.place)}],
         "relatedLocations": Value::from_iter(related),
@@ -140,6 +143,13 @@ pub fn sarif_result(finding: &Finding) -> (Rule, Value) {
         result["fixes"] = json!([{"artifactChanges": changes}]);
     }
     (finding.rule, result)
+}
+
+fn sarif_level(severity: Severity) -> &'static str {
+    match severity {
+        Severity::Advice => "note",
+        Severity::Error | Severity::Warning => severity.as_str(),
+    }
 }
 
 pub fn sarif_log(results: Vec<(Rule, Value)>) -> Value {
@@ -177,7 +187,7 @@ fn sarif_rule(rule: Rule) -> Value {
         "shortDescription": {"text": title},
         "fullDescription": sarif_message(&paragraph),
         "help": {"text": help},
-        "defaultConfiguration": {"level": severity.as_str()},
+        "defaultConfiguration": {"level": sarif_level(severity)},
     })
 }
 

@@ -7,9 +7,9 @@ use std::collections::HashSet;
 use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
 
-use klc_diagnostics::{Code, Diagnostic, Position, Sources, Span};
+use klc_diagnostics::{Code, Diagnostic, Position, Severity, Sources, Span};
 
-use crate::arguments::{Colour, Format};
+use crate::arguments::{Colour, Format, Policy};
 use crate::failure::{Failure, Outcome};
 use crate::files;
 use machine::{Finding, Rule};
@@ -22,6 +22,7 @@ pub struct Reporter {
     colour: bool,
     errors: usize,
     warnings: usize,
+    advice: usize,
     /// Programs that share a file would otherwise each report its faults.
     seen: HashSet<(PathBuf, u32, Code, String)>,
     first_code: Option<Code>,
@@ -55,7 +56,16 @@ impl Reporter {
             }
         };
         let (seen, results) = Default::default();
-        Reporter { format, colour, errors: 0, warnings: 0, seen, first_code: None, results }
+        Reporter {
+            format,
+            colour,
+            errors: 0,
+            warnings: 0,
+            advice: 0,
+            seen,
+            first_code: None,
+            results,
+        }
     }
 
     /// Writes one program's diagnostics, in the order of its source.
@@ -72,11 +82,13 @@ impl Reporter {
             {
                 continue;
             }
-            if diagnostic.is_error() {
-                self.errors += 1;
-                self.first_code.get_or_insert(diagnostic.code);
-            } else {
-                self.warnings += 1;
+            match diagnostic.severity {
+                Severity::Error => {
+                    self.errors += 1;
+                    self.first_code.get_or_insert(diagnostic.code);
+                }
+                Severity::Warning => self.warnings += 1,
+                Severity::Advice => self.advice += 1,
             }
             if self.errors <= MOST_ERRORS {
                 self.write(sources, diagnostic)?;
@@ -101,9 +113,9 @@ impl Reporter {
     }
 
     /// Ends the report, and fails if what was reported should stop the command.
-    pub fn finish(&mut self, deny_warnings: bool) -> Outcome {
+    pub fn finish(&mut self, policy: Policy) -> Outcome {
         self.close()?;
-        self.sum_up(deny_warnings)
+        self.sum_up(policy)
     }
 
     /// Writes what waits for the end.
@@ -115,7 +127,7 @@ impl Reporter {
     }
 
     /// Fails if what was reported should stop the command.
-    pub fn sum_up(&self, deny_warnings: bool) -> Outcome {
+    pub fn sum_up(&self, policy: Policy) -> Outcome {
         if self.errors > MOST_ERRORS {
             let more = self.errors - MOST_ERRORS;
             note(&format!("{} not shown ({} in all)", counted(more, "more error"), self.errors));
@@ -124,11 +136,21 @@ impl Reporter {
             let errors = counted(self.errors, "error");
             note(&format!("{errors}; `klc explain {}` says more", code.as_str()));
         }
-        let denied = deny_warnings && self.warnings > 0;
-        if denied && self.format != Format::Short {
-            note(&format!("{}, refused by --deny-warnings", counted(self.warnings, "warning")));
+        let mut refusals = Vec::new();
+        if policy.deny_warnings && self.warnings > 0 {
+            refusals
+                .push(format!("{}, refused by --deny-warnings", counted(self.warnings, "warning")));
         }
-        if self.errors > 0 || denied { Err(Failure::Rejected) } else { Ok(()) }
+        if policy.deny_advice && self.advice > 0 {
+            refusals.push(format!(
+                "{} of advice, refused by --deny-advice",
+                counted(self.advice, "piece")
+            ));
+        }
+        if self.format != Format::Short {
+            refusals.iter().for_each(|refusal| note(refusal));
+        }
+        if self.errors > 0 || !refusals.is_empty() { Err(Failure::Rejected) } else { Ok(()) }
     }
 
     fn write(&mut self, sources: &Sources, diagnostic: &Diagnostic) -> Outcome {
