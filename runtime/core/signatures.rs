@@ -4,10 +4,11 @@
 use crate::abi::Word;
 use crate::errors::*;
 use crate::io::{file::*, streams::*, time::*};
+use crate::kernels::{scan::*, sort::*};
 use crate::memory::{destroy::*, heap::*};
 use crate::os::File;
 use crate::process::{export::*, start::*};
-use crate::text::{append::*, number::*, search::*, unicode::*};
+use crate::text::{append::*, number::*, search::*, split::*, unicode::*};
 use crate::values::{arithmetic::*, assign::*, header::*};
 
 /// A type that C's convention passes as this `Word`.

@@ -156,6 +156,13 @@ routines! {
     CompareFolded kl_compare_folded(I64, I32, I64, I32) -> I32;
     HasFoldedEnd kl_has_folded_end(I64, I32, I64, I32, I32) -> I32;
 
+    CountSeparators kl_count_separators(I64, I32, I64, I32) -> I32;
+    AppendParts kl_append_parts(I64, I64, I32, I64, I32) -> I32;
+
+    FindInteger kl_find_integer(I64, I32, I64) -> I32;
+    SortNumbers kl_sort_numbers(I64, I32, I32) -> I32;
+
+    CountChars kl_count_chars(I64, I32, I32) -> I64;
     DecodeCharAt kl_decode_char_at(I64, I32, I32) -> I64;
     AppendCase kl_append_case(I64, I64, I32, I32) -> I32;
 }
