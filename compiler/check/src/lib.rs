@@ -8,6 +8,7 @@
 mod builtins;
 mod calls;
 mod checker;
+mod closures;
 mod expressions;
 mod names;
 mod program;

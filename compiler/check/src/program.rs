@@ -90,7 +90,11 @@ impl<'a> Checker<'a> {
         if self.reporter.failed {
             return Err(Reported);
         }
-        let mut functions: PrimaryMap<_, _> = functions.into_iter().flatten().collect();
+        let mut functions: PrimaryMap<FunctionId, Function> =
+            functions.into_iter().flatten().collect();
+        for (signature, &function) in &self.functions.prototypes {
+            functions[function].signature = Some(signature);
+        }
         self.generate_reflection(&mut functions)?;
         self.finish_warnings();
         self.lay_out_all();

@@ -81,6 +81,7 @@ codes! {
     E0206 ReferenceToTemporary "a stored reference to a temporary value",
     E0207 EndlessTuple "a tuple that contains itself",
     E0208 InvalidReference "something that this reference cannot point at",
+    E0209 InvalidCapture "something that a `Lambda` or `Bind` cannot keep",
 
     // E03xx: types and constants.
     E0301 TypeMismatch "a value of the wrong type",
@@ -99,6 +100,7 @@ codes! {
     E0314 InvalidValueList "a value list that does not match its type",
     E0315 UnknownTypeParameter "a type parameter that nothing fixes",
     E0316 OverlappingCases "cases that overlap",
+    E0320 UntypedLambda "a name of a `Lambda` whose type nothing tells",
 
     // E04xx: flow.
     E0401 MissingReturn "a function that can end without a value",

@@ -105,7 +105,8 @@ pub enum Conversion {
     /// Among integers, characters, times, enums and floats; also between `Ptr` and integers.
     /// From a float to an integer it is always checked.
     Number(Checking),
-    /// The same bits: a reference to its base, to nullable or to `ReadOnly`; one `Ptr` to another.
+    /// The same bits: a reference to its base, to nullable or to `ReadOnly`; one `Ptr` to another;
+    /// a boxed closure to a command reference.
     Retype,
     /// From `Nullable t` to `t`, for a reference or a value, or `NullReference`.
     NotNull,

@@ -9,6 +9,7 @@
 #![deny(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
 
 mod classes;
+mod closure;
 mod coerce;
 mod construct;
 mod expression;
@@ -21,6 +22,7 @@ mod types;
 mod visit;
 
 pub use classes::Class;
+pub use closure::{CLOSURE_CODE, Closure};
 pub use expression::*;
 pub use intrinsic::Intrinsic;
 pub use marshalling::{Marshalling, is_c_identifier};
@@ -80,6 +82,8 @@ pub struct Function {
     pub in_library: bool,
     /// The C symbol, if it is exported.
     pub export: Option<String>,
+    /// That of a reference to it, if the program has such a type.
+    pub signature: Option<SignatureId>,
     pub parameters: Vec<Parameter>,
     pub result: Option<TypeId>,
     /// Parameters, variables, and the names that `Let`, `ForEach` and `ErrorResponse` declare.

@@ -3,7 +3,7 @@
 use cranelift_entity::{PrimaryMap, SecondaryMap, entity_impl};
 use rustc_hash::FxHashMap;
 
-use super::{Constant, Direction, FunctionId};
+use super::{Closure, Constant, Direction, FunctionId};
 
 /// Equal ids are equal types.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -104,11 +104,13 @@ pub struct Aggregate {
     /// The type arguments of a use of a generic.
     pub arguments: Vec<TypeId>,
     pub library: Option<LibraryTuple>,
-    /// None for a tuple, and for `TAnyRecord`, which is the base of a record that names none.
+    /// None for a tuple, a closure, and `TAnyRecord`, which is the base of a record that names none.
     pub base: Option<AggregateId>,
     /// In declared order; a record has its base's first, at the same offsets.
     pub attributes: Vec<Attribute>,
     pub hooks: Hooks,
+    /// Its attributes are what this has captured.
+    pub closure: Option<Closure>,
 }
 
 /// The tuples of the library for which the language has syntax or built-in functions.
@@ -191,6 +193,8 @@ pub struct Types {
     pub signatures: PrimaryMap<SignatureId, Signature>,
     pub(crate) signature_names: PrimaryMap<SignatureId, SignatureName>,
     canonical_signatures: FxHashMap<Signature, SignatureId>,
+    /// By canonical signature.
+    pub(crate) boxed_closures: SecondaryMap<SignatureId, Vec<AggregateId>>,
 }
 
 macro_rules! basic_types {

@@ -135,6 +135,7 @@ impl Definition {
         let parts = self.parts.iter().map(|words| match words[..] {
             [name, ..] if self.keyword == "enum" => name.to_owned(),
             [name, ty] if ty.starts_with("Out ") => format!("→{name}: {}", &ty[4..]),
+            [name, ty] if ty.starts_with("Callable[F, ") => format!("{name}: F"),
             [name, ty] => format!("{name}: {ty}"),
             [name, ty, initial] => format!("{name}: {ty} = {initial}"),
             _ => words.join(" "),

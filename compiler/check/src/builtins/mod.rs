@@ -13,6 +13,7 @@ use klc_diagnostics::{Code, Span};
 use klc_syntax::ast::{self, Operator};
 
 use crate::checker::{Checked, Checker, all, every};
+use crate::closures::ClosureForm;
 use crate::expressions::{Bindings, Connective, Hint, Infix, Operand, OperandKind, Polarity};
 use crate::types::Constructor;
 use klc_typed::*;
@@ -91,6 +92,8 @@ pub enum BuiltinFunction {
     MakeRef,
     Create,
     Invoke,
+    Lambda,
+    Bind,
     Cast,
     IsType,
     Concat,
@@ -166,10 +169,16 @@ pub enum Jump {
     Decrement,
 }
 
+impl<T> Row<T> {
+    pub fn needs_operands(&self) -> bool {
+        self.fewest > 0
+    }
+}
+
 impl Builtin {
     /// Only the library may name it.
     pub fn is_internal(self) -> bool {
-        matches!(self, Builtin::Constructor(Constructor::StepOf))
+        matches!(self, Builtin::Constructor(Constructor::StepOf | Constructor::Callable))
     }
 }
 
@@ -202,7 +211,7 @@ impl<'a> Checker<'a> {
         span: Span,
     ) -> Checked<Operand<'a>> {
         self.check_count(row, arguments, name, true)?;
-        if !matches!(row.does, BuiltinFunction::Invoke) {
+        if !matches!(row.does, BuiltinFunction::Invoke | BuiltinFunction::Lambda) {
             self.positional(arguments)?;
         }
         let written = |at: usize| &arguments[at].value;
@@ -228,6 +237,12 @@ impl<'a> Checker<'a> {
                 self.create(record, arguments.get(1).map(|list| &list.value), span)?
             }
             BuiltinFunction::Invoke => self.invoke(arguments, true, span)?,
+            BuiltinFunction::Lambda => {
+                self.closure_reference(ClosureForm::Lambda(arguments), hint, span)?
+            }
+            BuiltinFunction::Bind => {
+                self.closure_reference(ClosureForm::Bind(written(0), &arguments[1..]), hint, span)?
+            }
             BuiltinFunction::Cast => return self.cast(written(0), written(1), span),
             BuiltinFunction::IsType => self.is_type(written(0), written(1), span)?,
             BuiltinFunction::Concat => self.concat(arguments.iter().map(|it| &it.value), span)?,

@@ -70,6 +70,7 @@ pub const TYPES: &[(&str, Builtin)] = {
         ("UnchangingSize", Makes(Constructor::InRecord(Storage::UnchangingSize))),
         ("Appended Consolidated", Makes(Constructor::InRecord(Storage::Appended))),
         ("StepOf", Makes(Constructor::StepOf)),
+        ("Callable", Makes(Constructor::Callable)),
     ]
 };
 
@@ -171,6 +172,8 @@ pub const FUNCTIONS: &[Row<BuiltinFunction>] = {
         row("MakeRef", 1, 1, "place", MakeRef),
         row("Create", 1, 2, "TRecord, (values)", Create),
         row("Invoke", 1, MANY, "reference, operands", Invoke),
+        row("Lambda", 1, MANY, "names, expression", Lambda),
+        row("Bind", 1, MANY, "Name, operands", Bind),
         row("Cast", 2, 2, "value, type", Cast),
         row("IsType", 2, 2, "value, type", IsType),
         row("Concat", 0, MANY, "a, b", Concat),

@@ -14,10 +14,10 @@ use crate::types::Constructor;
 use klc_typed::*;
 
 /// The type parameters of one generic, and what is known of them so far.
-struct Unknowns<'a> {
-    home: NamespaceId,
-    names: &'a [ast::Name],
-    types: Vec<Option<TypeId>>,
+pub struct Unknowns<'a> {
+    pub home: NamespaceId,
+    pub names: &'a [ast::Name],
+    pub types: Vec<Option<TypeId>>,
     /// How many stubs deep the match is.
     depth: u32,
 }
@@ -33,7 +33,7 @@ impl Unknowns<'_> {
     }
 
     /// Whether the pattern mentions one that is not fixed yet.
-    fn is_open_in(&self, pattern: &ast::Expression) -> bool {
+    pub fn is_open_in(&self, pattern: &ast::Expression) -> bool {
         match &pattern.kind {
             ast::ExpressionKind::Apply(apply) => {
                 apply.arguments.iter().any(|it| self.is_open_in(&it.value))
@@ -56,6 +56,18 @@ impl<'a> Checker<'a> {
         order.sort_by_key(|(ordinal, _)| *ordinal);
         let mut result = used.routine.result.as_ref();
         let mut is_sound = true;
+        let (mut waiting, mut takes_function) = (Vec::new(), false);
+        order.retain_mut(|(ordinal, given)| {
+            let declared = &used.routine.parameters[*ordinal as usize].ty;
+            let pattern = self.function_pattern(&unknowns, declared);
+            let closure = match (pattern, &*given) {
+                (Some(pattern), Given::Written(written)) => self.waiting_closure(pattern, written),
+                _ => None,
+            };
+            takes_function |= closure.is_some() || pattern.is_some_and(|it| it.callable.is_some());
+            waiting.extend(closure.map(|closure| (*ordinal, closure)));
+            closure.is_none()
+        });
         // A value list has no type of its own, so it is asked only if nothing else tells.
         for guesses in [false, true] {
             for (ordinal, given) in &mut order {
@@ -70,6 +82,13 @@ impl<'a> Checker<'a> {
                     _ => {}
                 }
                 if let Given::Checked(slot) = given {
+                    // The function may tell the type of a number that it is to start from.
+                    if takes_function
+                        && !guesses
+                        && slot.as_ref().is_ok_and(Operand::is_untyped_number)
+                    {
+                        continue;
+                    }
                     let operand = std::mem::replace(slot, Err(Reported));
                     let open = unknowns.open();
                     *slot = operand
@@ -84,7 +103,19 @@ impl<'a> Checker<'a> {
                     is_sound &= slot.is_ok();
                 }
             }
-            if let Some((pattern, expected)) = result.zip(hint.filter(|&ty| ty != TypeId::ERROR)) {
+            for &(_, closure) in waiting.iter().filter(|_| !guesses) {
+                self.learn_from_declaration(&mut unknowns, closure);
+            }
+            // What is expected may widen such a number, but not make it overflow sooner.
+            let narrows = |ty| {
+                self.types.is_number(ty)
+                    && ![TypeId::S64, TypeId::U64].contains(&self.types.bare(ty))
+            };
+            let hint = hint.filter(|&ty| {
+                ty != TypeId::ERROR
+                    && (guesses || !takes_function || !narrows(self.types.peeled(ty)))
+            });
+            if let Some((pattern, expected)) = result.zip(hint) {
                 let expected = if self.types.local_target(expected).is_some() {
                     self.types.peeled(expected)
                 } else {
@@ -94,9 +125,22 @@ impl<'a> Checker<'a> {
                 self.unify(&mut unknowns, pattern, expected);
             }
         }
+        for (ordinal, given) in arranged.iter_mut() {
+            let pattern = &used.routine.parameters[*ordinal as usize].ty;
+            if let Some(&(_, closure)) = waiting.iter().find(|(at, _)| at == ordinal)
+                && is_sound
+                && unknowns.is_open_in(pattern)
+            {
+                let operand = self.awaited_closure(used.definition, &unknowns, closure);
+                let ty = operand.as_ref().ok().and_then(Operand::ty);
+                ty.into_iter().for_each(|ty| self.unify(&mut unknowns, pattern, ty));
+                is_sound = operand.is_ok();
+                *given = Given::Checked(operand);
+            }
+        }
         let types = if is_sound { self.fixed(used, &unknowns) } else { Err(Reported) };
         if types.is_err() {
-            for (_, given) in order {
+            for (_, given) in arranged {
                 if let Given::Written(written) = given {
                     let _ = self.operand(written, Some(TypeId::ERROR));
                 }
@@ -136,7 +180,11 @@ impl<'a> Checker<'a> {
         Ok(Operand { span, ..operand })
     }
 
-    fn is_called_bare(&mut self, definition: DefinitionId, routine: &'a ast::Routine) -> bool {
+    pub(super) fn is_called_bare(
+        &mut self,
+        definition: DefinitionId,
+        routine: &'a ast::Routine,
+    ) -> bool {
         let home = self.names.definitions[definition].home;
         let inputs = match (&routine.result, routine.parameters.split_last()) {
             (Some(_), _) => &routine.parameters[..],
@@ -150,12 +198,20 @@ impl<'a> Checker<'a> {
         inputs.iter().all(|input| input.initial.is_some())
     }
 
-    fn unknowns(&self, definition: DefinitionId, routine: &'a ast::Routine) -> Unknowns<'a> {
+    pub(super) fn unknowns(
+        &self,
+        definition: DefinitionId,
+        routine: &'a ast::Routine,
+    ) -> Unknowns<'a> {
         let (home, names) = (self.names.definitions[definition].home, &routine.type_parameters[..]);
         Unknowns { home, names, types: vec![None; names.len()], depth: 0 }
     }
 
-    fn fixed(&mut self, used: CallSite<'a>, unknowns: &Unknowns<'a>) -> Checked<Vec<TypeId>> {
+    pub(super) fn fixed(
+        &mut self,
+        used: CallSite<'a>,
+        unknowns: &Unknowns<'a>,
+    ) -> Checked<Vec<TypeId>> {
         let in_library = self.names.namespaces[unknowns.home].in_library;
         let types = unknowns.names.iter().zip(&unknowns.types).map(|(name, ty)| {
             let fallback = || match name.symbol.as_str() {
@@ -182,17 +238,24 @@ impl<'a> Checker<'a> {
     fn unmatched<T>(
         &mut self,
         used: CallSite<'a>,
-        declared: &ast::Variable,
+        declared: &'a ast::Variable,
         operand: &Operand<'a>,
     ) -> Checked<T> {
         let (name, pattern) = (self.names.qualified(used.definition), self.quote(declared.ty.span));
+        if let Some((Constructor::Callable, _)) =
+            self.constructed(self.names.definitions[used.definition].home, &declared.ty)
+        {
+            let message = format!("expected a function, found {}", operand.describe(&self.types));
+            let help = "give a function's name, a reference to one, a `Lambda` or a `Bind`";
+            return self.fail(Code::TypeMismatch, operand.span, message, help);
+        }
         let message = format!("expected `{pattern}`, found {}", operand.describe(&self.types));
         let help = format!("`{name}` takes a `{pattern}` for `{}`", declared.name.symbol);
         self.fail(Code::TypeMismatch, operand.span, message, help)
     }
 
     /// Fixes what one argument can.
-    fn learn(
+    pub(super) fn learn(
         &mut self,
         unknowns: &mut Unknowns<'a>,
         direction: Direction,
@@ -277,10 +340,20 @@ impl<'a> Checker<'a> {
         Ok(operand)
     }
 
-    fn unify(&mut self, unknowns: &mut Unknowns<'a>, pattern: &'a ast::Expression, ty: TypeId) {
+    pub(super) fn unify(
+        &mut self,
+        unknowns: &mut Unknowns<'a>,
+        pattern: &'a ast::Expression,
+        ty: TypeId,
+    ) {
         if let Some(ordinal) = unknowns.ordinal(pattern) {
             unknowns.types[ordinal].get_or_insert(ty);
             return;
+        }
+        if let Some(pattern) =
+            self.function_pattern(unknowns, pattern).filter(|it| it.callable.is_some())
+        {
+            return self.unify_callable(unknowns, pattern, ty);
         }
         let ast::ExpressionKind::Apply(apply) = &pattern.kind else { return };
         let mut inside = self.types.unnullable(ty);

@@ -74,7 +74,7 @@ impl<'a> Checker<'a> {
     ) -> Checked<Expression> {
         let (first, arguments) = (&self.positional(&arguments[..1])?[0].value, &arguments[1..]);
         let callee = self.callee_reference(first).inspect_err(|_| self.check_loosely(arguments))?;
-        let Some(signature) = self.types.command_target(callee.ty) else {
+        let Some(signature) = self.types.callable_signature(callee.ty) else {
             let message = format!(
                 "expected a reference to a command, found `{}`",
                 self.types.show(callee.ty)
@@ -95,7 +95,15 @@ impl<'a> Checker<'a> {
             span,
         };
         let arranged = self.arrange(used, arguments)?;
-        self.complete_call(prototype, Callee::Indirect(callee), arranged, span)
+        let Some(closure) = self.types.unboxed_closure(callee.ty) else {
+            return self.complete_call(prototype, Callee::Indirect(callee), arranged, span);
+        };
+        let mut made =
+            self.complete_call(prototype, Callee::Direct(closure.function), arranged, span)?;
+        if let ExpressionKind::Call(call) = &mut made.kind {
+            call.arguments.push((call.arguments.len() as u32, Argument::Value(callee)));
+        }
+        Ok(made)
     }
 
     /// The place that an `Out` parameter of type `ty` is copied to, and how.
@@ -244,11 +252,19 @@ impl<'a> Checker<'a> {
     }
 
     fn omitted(&mut self, function: FunctionId, ordinal: usize, span: Span) -> Checked<Argument> {
-        let instance = &self.functions.instances[function];
-        let declared = &instance.routine.parameters[ordinal];
-        if instance.parameters[ordinal].direction == Direction::Out {
+        if self.functions.instances[function].parameters[ordinal].direction == Direction::Out {
             return Ok(Argument::Discard);
         }
+        self.omitted_input(function, ordinal, span).map(Argument::Value)
+    }
+
+    pub fn omitted_input(
+        &mut self,
+        function: FunctionId,
+        ordinal: usize,
+        span: Span,
+    ) -> Checked<Expression> {
+        let declared = &self.functions.instances[function].routine.parameters[ordinal];
         if declared.initial.is_none() {
             let message = format!(
                 "`{}` has no initial value, so it cannot be left out",
@@ -257,6 +273,6 @@ impl<'a> Checker<'a> {
             return self.fail(Code::WrongArguments, span, message, "give it a value");
         }
         let value = self.initial_value(function, ordinal)?;
-        Ok(Argument::Value(Expression { span, ..value }))
+        Ok(Expression { span, ..value })
     }
 }

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod infer;
+mod infer_closures;
 mod invoke;
 
 use std::rc::Rc;
@@ -26,6 +27,8 @@ pub struct Functions<'a> {
     pub pending: Vec<FunctionId>,
     /// The command that a type such as `Ref Rule` names.
     pub prototypes: PrimaryMap<SignatureId, FunctionId>,
+    /// The functions of closures, which are checked where they are written.
+    pub closures: FxHashMap<FunctionId, Function>,
 
     uses: FxHashMap<(DefinitionId, Vec<TypeId>), Lazy<FunctionId>>,
 }
@@ -40,8 +43,8 @@ pub struct Instance<'a> {
     pub result: Option<TypeId>,
     /// It may store local references for its invoker, who is checked instead.
     pub trusted: bool,
-    initial_values: Vec<Lazy<Expression>>,
-    command_type: Option<TypeId>,
+    pub initial_values: Vec<Lazy<Expression>>,
+    pub command_type: Option<TypeId>,
 }
 
 #[derive(Clone, Copy)]
@@ -215,6 +218,11 @@ impl<'a> Checker<'a> {
         let expected = hint.and_then(|ty| self.types.command_target(self.types.peeled(ty)));
         let arguments = self.infer_from_signature(definition, routine, expected, span)?;
         let function = self.instance(definition, arguments, span)?;
+        self.instance_reference(function, span)
+    }
+
+    pub fn instance_reference(&mut self, function: FunctionId, span: Span) -> Checked<Expression> {
+        let routine = self.functions.instances[function].routine;
         self.check_has_body(routine, span)?;
         let instance = &self.functions.instances[function];
         let (trusted, types) = (instance.trusted, instance.arguments.clone());

@@ -6,6 +6,7 @@ use klc_syntax::{Symbol, ast};
 use rustc_hash::FxHashMap;
 
 use crate::checker::{Checked, Checker, Reported};
+use crate::closures::OpenClosure;
 use crate::expressions::{Bindings, Operand};
 use crate::names::NamespaceId;
 use crate::statements::Jumps;
@@ -25,6 +26,8 @@ pub struct BodyContext<'a> {
     pub loop_variables: Vec<LocalId>,
     pub part: Part,
     pub jumps: Jumps,
+    /// The closures around the expression that is being checked, outermost first.
+    pub closures: Vec<OpenClosure>,
     /// The type arguments that are local references or pointers, and so are copied whole.
     pub whole_types: Vec<TypeId>,
     /// The locals declared as one of those.
@@ -69,6 +72,8 @@ pub enum Role {
     Let,
     ForEach,
     ErrorResponse,
+    /// A parameter of a `Lambda`.
+    Lambda,
 }
 
 pub enum VariableValue {
@@ -94,6 +99,7 @@ impl BodyContext<'_> {
             loop_variables: Vec::new(),
             part: Part::Body,
             jumps: Jumps::default(),
+            closures: Vec::new(),
             whole_types: Vec::new(),
             whole_locals: Vec::new(),
             trusted: false,
@@ -167,7 +173,7 @@ impl<'a> Checker<'a> {
         }
         self.body.visible.insert(name.symbol, self.body.variables.len());
         self.body.variables.push(Variable { name, role, holds, used: false });
-        if matches!(role, Role::Let | Role::ForEach) {
+        if matches!(role, Role::Let | Role::ForEach | Role::Lambda) {
             self.body.scoped.push(name.symbol);
         }
     }
@@ -202,6 +208,11 @@ impl<'a> Checker<'a> {
     }
 
     pub fn use_variable(&mut self, ordinal: usize, span: Span) -> Checked<Operand<'a>> {
+        if self.is_outer_variable(ordinal)
+            && matches!(self.body.variables[ordinal].holds, VariableValue::Local(_))
+        {
+            return self.captured(ordinal, span);
+        }
         let body = &mut self.body;
         let variable = &mut body.variables[ordinal];
         variable.used = true;

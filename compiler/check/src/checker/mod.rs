@@ -30,10 +30,11 @@ pub enum Lazy<T> {
     Done(Checked<T>),
 }
 
-/// Trees that are parsed while checking.
+/// Trees that are parsed or made while checking.
 #[derive(Default)]
 pub struct Arenas {
     pub files: Arena<ast::File>,
+    pub items: Arena<ast::Item>,
     pub templates: Arena<Vec<ast::TemplatePart>>,
 }
 

@@ -6,7 +6,7 @@ use klc_syntax::{Symbol, ast};
 use super::{Hint, Meaning, Operand, OperandKind};
 use crate::builtins::Builtin;
 use crate::checker::{Checked, Checker};
-use crate::names::{DefinitionId, DefinitionKind, Found, Resolved, Wanted};
+use crate::names::{DefinitionId, DefinitionKind, Found, NamespaceId, Resolved, Wanted};
 use klc_typed::*;
 
 impl<'a> Checker<'a> {
@@ -42,16 +42,19 @@ impl<'a> Checker<'a> {
         {
             return Ok(command);
         }
-        if let Some(found) = found {
+        if let Some(found) = found.filter(|&found| !self.yields_to_expected(found)) {
             return self.found(found, name.span);
         }
-        if let Some(variable) = variable {
+        if let Some(variable) = variable.filter(|_| found.is_none()) {
             return self.use_variable(variable, name.span).map(Meaning::Operand);
         }
         if let Some(Type::Enum(id)) = wanted.hint().map(|ty| self.types.kind(self.types.peeled(ty)))
             && let Some(value) = self.enum_member(id, name.symbol, name.span)
         {
             return value.map(Meaning::Operand);
+        }
+        if let Some(found) = found {
+            return self.found(found, name.span);
         }
         if name.symbol == Symbol::OMIT {
             let help = "only a parameter of a command, or a value in a list, can be left out";
@@ -60,6 +63,18 @@ impl<'a> Checker<'a> {
         match self.names.commands.get(&name.symbol) {
             Some(&command) => Ok(Meaning::Builtin(Builtin::Command(command))),
             None => Err(self.unknown_name(name, wanted)),
+        }
+    }
+
+    /// Whether a name of the library, or a built-in one, is no value by itself. A value of the
+    /// expected enum then hides it, so that adding such a name never breaks a program.
+    pub(super) fn yields_to_expected(&self, found: Found) -> bool {
+        match found {
+            Found::Definition(definition) => {
+                self.names.definitions[definition].home == NamespaceId::LIBRARY
+            }
+            Found::Builtin(Builtin::Function(row)) => row.needs_operands(),
+            Found::Builtin(_) | Found::Library(_) | Found::InLibraryFile(_) | Found::Root => true,
         }
     }
 

@@ -217,7 +217,9 @@ impl<'a> Checker<'a> {
         match &written.kind {
             ast::ExpressionKind::Name(symbol) => {
                 self.body.find(*symbol).is_none()
-                    && self.find(self.body.namespace, *symbol).is_none()
+                    && self
+                        .find(self.body.namespace, *symbol)
+                        .is_none_or(|it| self.yields_to_expected(it))
             }
             ast::ExpressionKind::List(items) => {
                 matches!(&**items, [only] if self.starts_with_unknown_name(&only.value))

@@ -123,6 +123,7 @@ impl<'a> Checker<'a> {
     /// A reference of type `to` to a place of the right type.
     pub fn refer(&mut self, place: Place, to: TypeId, span: Span) -> Checked<Expression> {
         self.check_not_named_reference(&place)?;
+        self.check_capture_unchanged(&place, to)?;
         self.check_access_kept(place.ty, self.types.referent(to).unwrap_or(place.ty), span)?;
         if self.types.is_any_reference(to) {
             self.reflection.erased.insert(self.types.bare(place.ty));

@@ -11,6 +11,9 @@ use klc_typed::{self as typed, *};
 
 impl<'a> Checker<'a> {
     pub fn function(&mut self, id: FunctionId) -> Function {
+        if let Some(closure) = self.functions.closures.remove(&id) {
+            return closure;
+        }
         self.within(self.functions.instances[id].namespace, |this| {
             let instance = &this.functions.instances[id];
             let (routine, result, formals) =
@@ -38,6 +41,7 @@ impl<'a> Checker<'a> {
                 end: routine.end,
                 in_library: this.in_library(),
                 export,
+                signature: None,
                 parameters,
                 result,
                 locals: std::mem::take(&mut this.body.locals),

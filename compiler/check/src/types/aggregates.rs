@@ -5,6 +5,7 @@ use klc_syntax::{Symbol, ast};
 
 use super::{AggregateDeclaration, AttributeDeclaration};
 use crate::checker::{Checked, Checker, Lazy, Reported, every};
+use crate::closures::Boxing;
 use crate::names::{DefinitionId, LibraryModule, NamespaceId};
 use klc_typed::*;
 
@@ -187,8 +188,30 @@ impl<'a> Checker<'a> {
         arguments: Vec<TypeId>,
         namespace: NamespaceId,
     ) -> TypeId {
-        let (definition, structure) = source.unzip();
+        let structure = source.map(|(_, structure)| structure);
         let name = structure.map_or("TAnyRecord", |structure| structure.name.symbol.as_str());
+        let kind = match structure.map(|structure| &structure.kind) {
+            Some(ast::StructureKind::Tuple { .. }) => Type::Tuple,
+            _ => Type::Record,
+        };
+        self.add_aggregate(name, kind, source, arguments, namespace)
+    }
+
+    /// An aggregate with no attributes yet, for what a closure captures.
+    pub fn closure_aggregate(&mut self, boxing: Boxing) -> TypeId {
+        let kind = if boxing == Boxing::Boxed { Type::Record } else { Type::Tuple };
+        self.add_aggregate("Closure", kind, None, Vec::new(), NamespaceId::LIBRARY)
+    }
+
+    fn add_aggregate(
+        &mut self,
+        name: &str,
+        kind: fn(AggregateId) -> Type,
+        source: Option<(DefinitionId, &'a ast::Structure)>,
+        arguments: Vec<TypeId>,
+        namespace: NamespaceId,
+    ) -> TypeId {
+        let (definition, structure) = source.unzip();
         let id = self.types.aggregates.push(Aggregate {
             name: self.types.with_arguments(name.to_owned(), &arguments),
             module: self.names.namespaces[namespace].module.map(|module| module.to_string()),
@@ -198,11 +221,9 @@ impl<'a> Checker<'a> {
             base: None,
             attributes: Vec::new(),
             hooks: Hooks::default(),
+            closure: None,
         });
-        let ty = self.types.intern(match structure.map(|structure| &structure.kind) {
-            Some(ast::StructureKind::Tuple { .. }) => Type::Tuple(id),
-            _ => Type::Record(id),
-        });
+        let ty = self.types.intern(kind(id));
         self.declarations.pending.push(id);
         self.declarations.aggregates.push(AggregateDeclaration {
             ty,

@@ -33,6 +33,8 @@ pub enum Constructor {
     InRecord(Storage),
     /// The type of the step of a range.
     StepOf,
+    /// `Callable[F, Stub[T, U]]` is `F`: whatever `Invoke` can call as it would the stub.
+    Callable,
 }
 
 /// A storage method that keeps the items in the value itself.
@@ -58,6 +60,7 @@ impl Constructor {
             Constructor::InlineArray(_) => &["item", "count"],
             Constructor::Matrix => &["item", "width", "height"],
             Constructor::Inline(_) => &["type", "count"],
+            Constructor::Callable => &["type", "stub"],
             _ => &["type"],
         }
     }
@@ -198,6 +201,7 @@ impl<'a> Checker<'a> {
             }
             Constructor::InRecord(storage) => self.stored_as(inner, first, storage),
             Constructor::StepOf => Ok(self.types.step_type(inner)),
+            Constructor::Callable => Ok(inner),
             Constructor::Array | Constructor::InlineArray(_) | Constructor::Matrix => Ok(inner),
         }
     }

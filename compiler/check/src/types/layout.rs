@@ -139,7 +139,7 @@ impl Checker<'_> {
 
     fn place_attributes(&mut self, id: AggregateId, structure: &ast::Structure) -> Layout {
         let is_record = matches!(structure.kind, ast::StructureKind::Record { .. });
-        let (mut end, mut align) = if is_record { (u64::from(WORD), WORD) } else { (0, 1) };
+        let (mut end, align) = if is_record { (u64::from(WORD), WORD) } else { (0, 1) };
         let mut inherited = 0;
         if let Some(base) = self.types.aggregates[id].base {
             let _ = self.lay_out(base);
@@ -157,6 +157,33 @@ impl Checker<'_> {
         if !matches!(structure.kind, ast::StructureKind::Tuple { ordered: true }) {
             own.sort_by_key(|(_, layout)| Reverse(layout.align));
         }
+        self.place_in_order(id, own, (end, align), structure.name.span).unwrap_or(EMPTY)
+    }
+
+    /// Places what a closure has captured.
+    pub fn lay_out_captures(&mut self, ty: TypeId, span: Span) -> Checked<()> {
+        let (Type::Tuple(id) | Type::Record(id)) = self.types.kind(ty) else { return Ok(()) };
+        let is_boxed = self.types.class(ty) == Class::Boxed;
+        let start = if is_boxed { (u64::from(CLOSURE_CODE + WORD), WORD) } else { (0, 1) };
+        let mut own = Vec::new();
+        for at in 0..self.types.aggregates[id].attributes.len() {
+            let captured = self.types.aggregates[id].attributes[at].ty;
+            self.size_of(captured, span)?;
+            own.push((at, self.types.layout(captured)));
+        }
+        own.sort_by_key(|(_, layout)| Reverse(layout.align));
+        self.types.layouts[ty] = self.place_in_order(id, own, start, span)?;
+        Ok(())
+    }
+
+    /// Puts attributes, given by their ordinals, after what has this end and alignment.
+    fn place_in_order(
+        &mut self,
+        id: AggregateId,
+        own: Vec<(usize, Layout)>,
+        (mut end, mut align): (u64, u32),
+        span: Span,
+    ) -> Checked<Layout> {
         for (at, layout) in own {
             end = end.next_multiple_of(u64::from(layout.align));
             self.types.aggregates[id].attributes[at].offset = end as u32;
@@ -165,10 +192,9 @@ impl Checker<'_> {
         }
         let size = end.next_multiple_of(u64::from(align));
         if size > MAX_TYPE_SIZE {
-            self.too_large(structure.name.span);
-            return EMPTY;
+            return Err(self.too_large(span));
         }
-        Layout { size: size as u32, align }
+        Ok(Layout { size: size as u32, align })
     }
 
     /// An attribute that cannot be in its owner is reported, and loses its type.

@@ -41,7 +41,7 @@ pub struct Declarations<'a> {
 
 pub struct AggregateDeclaration<'a> {
     pub ty: TypeId,
-    /// None for `TAnyRecord`.
+    /// None for `TAnyRecord` and for a closure.
     pub definition: Option<DefinitionId>,
     pub structure: Option<&'a ast::Structure>,
 

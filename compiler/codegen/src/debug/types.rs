@@ -6,7 +6,9 @@
 use gimli::write::{AttributeValue, Expression, UnitEntryId};
 use gimli::{DwAte, DwTag, constants as dw};
 use klc_runtime::abi;
-use klc_typed::{AggregateId, Encoding, EnumId, Float, Integer, Storage, Type, TypeId};
+use klc_typed::{
+    AggregateId, CLOSURE_CODE, Encoding, EnumId, Float, Integer, Storage, Type, TypeId,
+};
 use rustc_hash::FxHashMap;
 
 use super::Describer;
@@ -30,6 +32,10 @@ pub enum Key {
     Byte,
     /// The address of the items of this text or array.
     Data(TypeId),
+    /// What a counted command reference points at.
+    Closure,
+    /// The address of a function.
+    Code,
 }
 
 impl Key {
@@ -70,6 +76,11 @@ impl Describer<'_> {
                 Key::Scalar(kind) => self.fill_scalar(entry, kind),
                 Key::Byte => self.fill_base(entry, "byte", dw::DW_ATE_unsigned_char, 1),
                 Key::Data(sequence) => self.set_type(entry, self.item(sequence)),
+                Key::Closure => {
+                    self.set_number(entry, dw::DW_AT_byte_size, CLOSURE_CODE + 8);
+                    self.member(entry, "code", Key::Code, CLOSURE_CODE);
+                }
+                Key::Code => {}
             }
         }
     }
@@ -78,7 +89,8 @@ impl Describer<'_> {
         let (ty, within_item) = match key {
             Key::Value { ty, within_item } => (ty, within_item),
             Key::Scalar(_) | Key::Byte => return dw::DW_TAG_base_type,
-            Key::Data(_) => return dw::DW_TAG_pointer_type,
+            Key::Data(_) | Key::Code => return dw::DW_TAG_pointer_type,
+            Key::Closure => return dw::DW_TAG_structure_type,
         };
         match self.types.kind(ty) {
             Type::Enum(_) => dw::DW_TAG_enumeration_type,
@@ -96,6 +108,12 @@ impl Describer<'_> {
         let size = self.types.layout(ty).size;
         match self.types.kind(ty) {
             Type::Enum(id) => self.fill_enum(entry, id),
+            Type::Ref(_)
+                if let Some(signature) = self.types.command_target(ty)
+                    && !self.types.boxed_closures(signature).is_empty() =>
+            {
+                self.set_type(entry, Key::Closure)
+            }
             // A local reference starts with its target's address.
             Type::Ref(target) | Type::Weak(target) | Type::Ptr(target) => {
                 if !matches!(self.types.kind(target), Type::Any | Type::Command(_)) {

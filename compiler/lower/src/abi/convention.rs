@@ -14,6 +14,8 @@ pub struct FunctionAbi {
     pub parameters: Vec<ParameterAbi>,
     pub result: Option<ParameterAbi>,
     pub signature: Signature,
+    /// After the parameters comes the block of a command reference, which is not used.
+    pub ignores_block: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -60,6 +62,7 @@ impl ProgramLowerer<'_> {
     pub fn abi(&mut self, id: FunctionId) -> Rc<FunctionAbi> {
         let (function, usage) = (&self.program.functions[id], &self.usage.functions[id]);
         let (reprs, fixed) = (self.reprs, self.usage.referred_to[id]);
+        let ignores_block = self.ignores_block(id);
         let declared = function.parameters.iter().map(|parameter| {
             let ty = function.locals[parameter.local].ty;
             // An invokee that changes its input needs a copy, and the invoker may have one to
@@ -73,21 +76,21 @@ impl ProgramLowerer<'_> {
                 consumed,
             }
         });
-        Rc::clone(
-            self.abis[id]
-                .get_or_insert_with(|| Rc::new(FunctionAbi::new(reprs, declared, function.result))),
-        )
+        Rc::clone(self.abis[id].get_or_insert_with(|| {
+            Rc::new(FunctionAbi::new(reprs, declared, function.result, ignores_block))
+        }))
     }
 
     pub fn indirect_abi(&self, id: SignatureId) -> Rc<FunctionAbi> {
         let signature = &self.types.signatures[id];
-        let declared = signature.parameters.iter().map(|&(direction, ty)| Declared {
+        let block = self.reprs.is_counted(id).then_some(&(Direction::In, TypeId::U64));
+        let declared = signature.parameters.iter().chain(block).map(|&(direction, ty)| Declared {
             ty,
             direction,
             whole: false,
             consumed: false,
         });
-        Rc::new(FunctionAbi::new(self.reprs, declared, signature.result))
+        Rc::new(FunctionAbi::new(self.reprs, declared, signature.result, false))
     }
 }
 
@@ -96,6 +99,7 @@ impl FunctionAbi {
         reprs: &Reprs,
         declared: impl Iterator<Item = Declared>,
         result: Option<TypeId>,
+        ignores_block: bool,
     ) -> FunctionAbi {
         let mut signature = Signature { can_fail: true, ..Signature::default() };
         let words = |ty| {
@@ -149,9 +153,10 @@ impl FunctionAbi {
                 .extend(std::iter::repeat_n(AbiParameter::from(Scalar::I64), addresses));
             parameters.push(ParameterAbi { ty, inward, outward });
         }
+        signature.parameters.extend(ignores_block.then(|| AbiParameter::from(Scalar::I64)));
         if result.is_some_and(|result| result.outward == ReturnMode::Memory) {
             signature.parameters.push(Scalar::I64.into());
         }
-        FunctionAbi { parameters, result, signature }
+        FunctionAbi { parameters, result, signature, ignores_block }
     }
 }

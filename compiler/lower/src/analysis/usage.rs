@@ -19,6 +19,8 @@ pub struct ProgramUsage {
     pub nothing: Usage,
     /// Some reference refers to it, so it has the plain convention of its signature.
     pub referred_to: SecondaryMap<FunctionId, bool>,
+    /// It is a boxed closure's, whose block is its last parameter.
+    pub has_block: SecondaryMap<FunctionId, bool>,
     pub named_references: Vec<GlobalId>,
     pub counts_records: bool,
     pub counts_allocations: bool,
@@ -60,6 +62,10 @@ impl ProgramUsage {
             match kind {
                 Type::Text(_, storage) => whole.text_storage |= storage != Storage::Plain,
                 Type::Weak(_) => whole.observes_destruction = true,
+                Type::Record(id) if let Some(closure) = program.types.aggregates[id].closure => {
+                    whole.referred_to[closure.function] = true;
+                    whole.has_block[closure.function] = true;
+                }
                 Type::Record(id) => {
                     whole.observes_destruction |=
                         program.types.aggregates[id].name == klc_stdlib::CLOSED_WHEN_DESTROYED;

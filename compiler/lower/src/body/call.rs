@@ -2,7 +2,7 @@
 
 use klc_mir::{Callee, Values};
 use klc_typed::{
-    self as typed, Argument, Body, Call, Expression, LocalId, Place, PlaceKind, Type, Visitor,
+    self as typed, Argument, Body, Call, Expression, LocalId, Place, PlaceKind, Visitor,
 };
 
 use crate::abi::convention::{FunctionAbi, ParameterAbi, PassMode, ReturnMode};
@@ -31,26 +31,18 @@ pub struct Results {
 
 impl<'p> FunctionLowerer<'_, 'p> {
     pub fn invocation(&mut self, expression: &Expression, call: &'p Call) -> Operand {
-        let (callee, convention) = match &call.callee {
+        let ((callee, block), convention) = match &call.callee {
             typed::Callee::Direct(id) => match self.lowerer.program.functions[*id].body {
                 Body::Intrinsic(intrinsic) => return self.intrinsic(expression, intrinsic, call),
                 Body::Code(_) | Body::External { .. } | Body::Stub => {
-                    (Callee::Function(self.lowerer.function(*id)), self.lowerer.abi(*id))
+                    ((Callee::Function(self.lowerer.function(*id)), None), self.lowerer.abi(*id))
                 }
             },
             typed::Callee::Indirect(reference) => {
-                let Type::Ref(target) = self.types.kind(reference.ty) else {
-                    unreachable!("this is not a reference")
-                };
-                let Type::Command(signature) = self.types.kind(target) else {
-                    unreachable!("this is not a command")
-                };
+                let signature = self.types.command_target(reference.ty).expect("this is a command");
                 let convention = self.lowerer.indirect_abi(signature);
                 (
-                    Callee::Indirect(
-                        self.scalar(reference),
-                        Box::new(convention.signature.clone()),
-                    ),
+                    self.indirect_callee(reference, &convention, |this| this.writes_of_call(call)),
                     convention,
                 )
             }
@@ -67,7 +59,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
         // What the references point into is held only for the invocation.
         let scope = self.scopes.enter();
         let mut passed: Vec<Passed> =
-            convention.parameters.iter().map(|_| Passed::Nothing).collect();
+            call.arguments.iter().map(|_| Passed::Nothing).chain(block).collect();
         let mut destinations = Vec::new();
         for (at, (ordinal, argument)) in call.arguments.iter().enumerate() {
             let (ordinal, passing) = (*ordinal as usize, convention.parameters[*ordinal as usize]);
@@ -165,6 +157,9 @@ impl<'p> FunctionLowerer<'_, 'p> {
                 Passed::Handed(memory, _) => arguments.push(self.ir.resolve(memory.pointer)),
             }
             memories.push(receive(self, passing, &mut arguments));
+        }
+        if convention.ignores_block {
+            arguments.push(self.ir.word(0u64));
         }
         let result_memory =
             convention.result.as_ref().and_then(|passing| receive(self, passing, &mut arguments));

@@ -175,7 +175,10 @@ impl<'p> FunctionLowerer<'_, 'p> {
             outputs.extend(self.receive(parameter.local, passing, &mut incoming));
         }
         if let Some(passing) = convention.result {
-            outputs.insert(0, self.prepare_result(passing, incoming.next()));
+            outputs.insert(
+                0,
+                self.prepare_result(passing, incoming.nth(usize::from(convention.ignores_block))),
+            );
         }
         let exit = self.ir.hot_block();
         self.frame.exit = Some(exit);

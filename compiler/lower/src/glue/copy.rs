@@ -41,10 +41,13 @@ impl FunctionLowerer<'_, '_> {
         arrays.into_iter().rev().for_each(|owned| self.scopes.disown(&mut self.ir, Some(owned)));
         for &(at, holding) in holdings {
             let held = match holding {
-                Holding::Record { nullable: false, .. } => Held::Block(leaves[at]),
-                Holding::Record { .. } | Holding::Weak | Holding::Holder => {
-                    Held::Nullable(leaves[at])
+                Holding::Record { nullable: false, .. } | Holding::Closure { nullable: false } => {
+                    Held::Block(leaves[at])
                 }
+                Holding::Record { .. }
+                | Holding::Closure { .. }
+                | Holding::Weak
+                | Holding::Holder => Held::Nullable(leaves[at]),
                 Holding::Text => Held::Sequence { data: leaves[at], limit: leaves[at + 2] },
                 Holding::Array { .. } => continue,
             };

@@ -44,7 +44,10 @@ impl FunctionLowerer<'_, '_> {
                 }
                 Holding::Record { record, .. } => (nullable, self.record_destroyer(record)),
                 Holding::Weak => (nullable, Destroyer::Function(self.lowerer.glue(Glue::FreeWeak))),
-                Holding::Holder => (nullable, Destroyer::ByType),
+                Holding::Closure { nullable: false } if contents == Contents::Value => {
+                    (Held::Block(leaves[at]), Destroyer::ByType)
+                }
+                Holding::Closure { .. } | Holding::Holder => (nullable, Destroyer::ByType),
                 Holding::Text | Holding::Array { .. } => {
                     let item =
                         if let Holding::Array { item } = holding { Some(item) } else { None };
@@ -142,7 +145,7 @@ impl FunctionLowerer<'_, '_> {
                 None => self.release_at(attribute.ty, memory, Contents::Value),
             }
         }
-        self.count_record(u64::MAX);
+        self.count_record(record, u64::MAX);
         let size = match block.size_field {
             Some(offset) => {
                 self.ir.load_at(Scalar::I64, Pointer::from(control).at(offset), Region::CONTROL)
@@ -176,8 +179,8 @@ impl FunctionLowerer<'_, '_> {
     }
 
     /// Adds to the number of records alive, in a program that asks for it.
-    pub fn count_record(&mut self, change: u64) {
-        if self.lowerer.usage.counts_records {
+    pub fn count_record(&mut self, record: AggregateId, change: u64) {
+        if self.lowerer.usage.counts_records && self.types.aggregates[record].closure.is_none() {
             let field = self.ir.state_field(offset_of!(State, record_count));
             let count = self.ir.load_at(Scalar::I64, field, Region::STATE);
             let count = self.ir.add_constant(count, change);

@@ -61,8 +61,8 @@ impl FunctionLowerer<'_, '_> {
                     .for_each(|(ty, _, part)| self.constant_leaves(ty, part, leaves));
             }
             (_, Constant::Command(function)) => {
-                let function = self.lowerer.function(*function);
-                return leaves.push(self.ir.address(Address::Function(function)));
+                let address = self.lowerer.command_address(*function);
+                return leaves.push(self.ir.address(address));
             }
             (_, Constant::Text(bytes)) if !bytes.is_empty() => {
                 (self.lowerer.text_data(bytes), bytes.len(), abi::LIMIT_NONE)

@@ -1,5 +1,6 @@
 //! How values are represented, made and moved.
 
+pub mod closure;
 pub mod constant;
 pub mod operand;
 pub mod queries;

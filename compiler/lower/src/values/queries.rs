@@ -3,7 +3,8 @@
 use cranelift_entity::EntityRef;
 use klc_mir::{Region, Scalar};
 use klc_typed::{
-    AggregateId, Float, Storage, Type, TypeId, qualifiers, references, scalars, unsized_types,
+    AggregateId, Float, SignatureId, Storage, Type, TypeId, qualifiers, references, scalars,
+    unsized_types,
 };
 
 use crate::values::operand::Memory;
@@ -82,6 +83,17 @@ impl Reprs<'_> {
             | unsized_types!()
             | qualifiers!() => None,
         }
+    }
+
+    /// Whether a command reference with this signature is the address of a block.
+    pub fn is_counted(&self, signature: SignatureId) -> bool {
+        !self.types.boxed_closures(signature).is_empty()
+    }
+
+    /// The canonical signature of such a reference, nullable or not.
+    pub fn counted_signature(&self, ty: TypeId) -> Option<SignatureId> {
+        let signature = self.types.command_target(ty).filter(|&it| self.is_counted(it))?;
+        Some(self.types.canonical_signature(signature))
     }
 
     pub fn is_local_reference(&self, ty: TypeId) -> bool {

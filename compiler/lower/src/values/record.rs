@@ -151,7 +151,8 @@ impl<'p> FunctionLowerer<'_, 'p> {
             }
         };
         self.ir.store_at(control.into(), Region::CONTROL, word);
-        self.count_record(1);
+        self.count_record(record, 1);
+        self.store_closure_code(record, control);
         if let Some(offset) = block.size_field {
             self.ir.store_at(Pointer::from(control).at(offset), Region::CONTROL, size);
         }

@@ -6,8 +6,8 @@ use cranelift_entity::EntityRef;
 use klc_mir::{Region, Scalar};
 use klc_runtime::abi;
 use klc_typed::{
-    AggregateId, Constant, GlobalId, Integer, Storage, Type, TypeId, Types, qualifiers, references,
-    scalars, unsized_types,
+    AggregateId, CLOSURE_CODE, Constant, GlobalId, Integer, Storage, Type, TypeId, Types,
+    qualifiers, references, scalars, unsized_types,
 };
 use rustc_hash::FxHashMap;
 
@@ -56,6 +56,10 @@ pub enum Holding {
         record: AggregateId,
         nullable: bool,
     },
+    /// The block of a counted command reference: one of `Types::boxed_closures`, or a static one.
+    Closure {
+        nullable: bool,
+    },
     /// The address of a record's weak count, which is counted like a block.
     Weak,
     /// Whatever keeps the target of a local reference alive.
@@ -95,6 +99,7 @@ enum Class {
     Record,
     /// Other references, and pointers.
     Address,
+    ClosureCode,
     /// A field of the header of a text, or of an array of these items.
     Header(Option<TypeId>, i32),
 }
@@ -204,6 +209,10 @@ impl<'p> Reprs<'p> {
     pub fn own_mask(&self, ty: TypeId) -> TypeMask {
         let bit = match (self.referent(ty), self.types.kind(ty)) {
             (Some(Referent::Record(record)), _) => FIRST_RECORD_BIT + record.index() % HASHED_BITS,
+            // A closure may hold records.
+            _ if let Some(signature) = self.counted_signature(ty) => {
+                FIRST_RECORD_BIT + signature.index() % HASHED_BITS
+            }
             (_, Type::Array(item, _)) => {
                 FIRST_ARRAY_BIT + self.item_key(item).index() % HASHED_BITS
             }
@@ -239,6 +248,11 @@ impl<'p> Reprs<'p> {
         self.leaf(self.of(inner).size, Scalar::I8, Class::Number(Scalar::I8))
     }
 
+    /// The address of the function in a command reference's block.
+    pub fn closure_code(&self) -> Leaf {
+        self.leaf(CLOSURE_CODE, Scalar::I64, Class::ClosureCode)
+    }
+
     /// One type for all the item types whose arrays a reference could confuse.
     fn item_key(&self, item: TypeId) -> TypeId {
         if self.types.kind(item) == Type::Char { TypeId::U32 } else { self.types.bare(item) }
@@ -251,7 +265,7 @@ impl<'p> Reprs<'p> {
                 let kind = item.map_or(Region::TEXT_HEADERS, |_| Region::ARRAY_HEADERS);
                 kind.class | if field == abi::HEADER_COUNT { Region::COUNT_BIT } else { 0 }
             }
-            Class::Number(_) | Class::Record | Class::Address => 0,
+            Class::Number(_) | Class::Record | Class::Address | Class::ClosureCode => 0,
         };
         let next = (Region::FIRST_FREE_CLASS + classes.len() as u32) | marks;
         Leaf {
@@ -285,6 +299,9 @@ impl<'p> Reprs<'p> {
             (repr.leaves, repr.holdings) = match referent {
                 Referent::Record(record) => {
                     (words(1, Class::Record), vec![(0, Holding::Record { record, nullable })])
+                }
+                Referent::Command if self.counted_signature(ty).is_some() => {
+                    (words(1, Class::Address), vec![(0, Holding::Closure { nullable })])
                 }
                 Referent::Command => (words(1, Class::Address), vec![]),
                 Referent::Local(_) => {

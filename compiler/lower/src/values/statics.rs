@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use klc_mir::{Address, Data, DataId, Scalar};
 use klc_runtime::abi;
-use klc_typed::{Constant, Storage, Type, TypeId, qualifiers, references, scalars, unsized_types};
+use klc_typed::{
+    Constant, FunctionId, Storage, Type, TypeId, qualifiers, references, scalars, unsized_types,
+};
 use rustc_hash::FxHashMap;
 
 use crate::program::ProgramLowerer;
@@ -16,6 +18,7 @@ pub struct Statics {
     values: FxHashMap<(TypeId, *const Constant), DataId>,
     items: FxHashMap<(TypeId, *const Constant), DataId>,
     allocating_defaults: FxHashMap<TypeId, bool>,
+    pub commands: FxHashMap<FunctionId, DataId>,
 }
 
 impl ProgramLowerer<'_> {
@@ -107,7 +110,7 @@ impl ProgramLowerer<'_> {
         }
         let (item, storage) = match (self.types.kind(ty), constant) {
             (_, Constant::Command(function)) => {
-                return refer(data, offset, Address::Function(self.function(*function)));
+                return refer(data, offset, self.command_address(*function));
             }
             (Type::Tuple(id), _) => {
                 for (ty, at, part) in self.tuple_parts(id, constant) {
