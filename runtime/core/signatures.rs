@@ -6,7 +6,6 @@ use crate::errors::*;
 use crate::io::{file::*, streams::*, time::*};
 use crate::kernels::{scan::*, sort::*};
 use crate::memory::{destroy::*, heap::*};
-use crate::os::File;
 use crate::process::{export::*, start::*};
 use crate::text::{append::*, number::*, search::*, split::*, unicode::*};
 use crate::values::{arithmetic::*, assign::*, header::*};
@@ -18,7 +17,7 @@ macro_rules! passed_as {
     ($word:ident: $($type:ty),*) => { $(impl PassedAs<{ Word::$word as u8 }> for $type {})* };
 }
 
-passed_as!(I32: u32, i32, File);
+passed_as!(I32: u32, i32);
 passed_as!(I64: u64, i64, usize);
 passed_as!(F32: f32);
 passed_as!(F64: f64);

@@ -120,12 +120,12 @@ routines! {
 
     FileOpen kl_file_open(I64, I32, I32, I64) -> I32;
     FileClose kl_file_close(I64) -> I32;
-    FileSize kl_file_size(I32, I64) -> I32;
-    FileLoad kl_file_load(I32, I64, I64, I64, I64) -> I32;
-    FileStore kl_file_store(I32, I64, I64, I32, I32) -> I32;
-    FileAppend kl_file_append(I32, I64, I32) -> I32;
+    FileSize kl_file_size(I64, I64) -> I32;
+    FileLoad kl_file_load(I64, I64, I64, I64, I64) -> I32;
+    FileStore kl_file_store(I64, I64, I64, I32, I32) -> I32;
+    FileAppend kl_file_append(I64, I64, I32) -> I32;
     FileReadAll kl_file_read_all(I64, I32, I64, I64) -> I32;
-    FileWriteAll kl_file_write_all(I64, I32, I64, I32) -> I32;
+    FileWriteAll kl_file_write_all(I64, I32, I64, I32, I64) -> I32;
     FileFind kl_file_find(I64, I32) -> I32;
     FileDelete kl_file_delete(I64, I32) -> I32;
     FileList kl_file_list(I64, I32, I64, I64) -> I32;

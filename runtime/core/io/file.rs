@@ -3,11 +3,15 @@
 //! Each routine gives 0 or an `errno`, which the library words. One that fills a text raises if
 //! there is no room, and stores its `errno` instead.
 
+use core::cell::Cell;
+
 use crate::abi::{MAX_COUNT, TYPE_TEXT};
 use crate::bytes;
 use crate::errors::{Outcome, flag};
-use crate::os::{self, Access, Creation, Errno, File, Folder, OwnedFile, Path};
-use crate::values::header::{Header, OWNS_FILE};
+use crate::io::streams;
+use crate::memory::shared::Shared;
+use crate::os::{self, Access, Creation, Destination, Errno, File, Folder, Mutex, OwnedFile, Path};
+use crate::values::header::Header;
 
 /// `MFile.TOption`, and the one that only `Create` passes.
 const READ: u32 = 1;
@@ -15,7 +19,33 @@ const MODIFY: u32 = 2;
 const OPEN_EXISTING: u32 = 4;
 const CREATE: u32 = 8;
 
-/// Opens a file for an array of one `sint32`, whose block then closes it when it is freed.
+/// What every `TFile` that was copied from one `Open` holds.
+pub struct OpenFile {
+    file: OwnedFile,
+    /// Held from setting the position or the mode until the transfer that needs it has ended.
+    lock: Mutex,
+    is_appending: Cell<bool>,
+}
+
+impl OpenFile {
+    unsafe fn locked<T>(&self, work: impl FnOnce(File) -> T) -> T {
+        self.lock.lock();
+        let result = work(*self.file);
+        self.lock.unlock();
+        result
+    }
+
+    /// Needs the lock.
+    fn set_appending(&self, is_appending: bool) -> Result<(), Errno> {
+        if self.is_appending.get() != is_appending {
+            self.file.set_appending(is_appending)?;
+            self.is_appending.set(is_appending);
+        }
+        Ok(())
+    }
+}
+
+/// Opens a file, and makes an array of one `uint64` its handle.
 #[unsafe(export_name = symbol!(kl_file_open))]
 pub unsafe extern "C" fn kl_file_open(
     path: *const u8,
@@ -34,57 +64,67 @@ pub unsafe extern "C" fn kl_file_open(
         _ => Creation::IfMissing,
     };
     code(Path::new(&[bytes(path, size)]).and_then(|path| {
-        *handle.data.cast() = OwnedFile::open(&path, access, creation)?.keep_open();
-        *handle.flags() |= OWNS_FILE;
+        let file = OwnedFile::open(&path, access, creation)?;
+        let open = OpenFile { file, lock: Mutex::new(), is_appending: Cell::new(false) };
+        Shared::give_to(Shared::create(open).ok_or(os::NO_MEMORY)?, handle);
         Ok(())
     }))
 }
 
 #[unsafe(export_name = symbol!(kl_file_close))]
 pub unsafe extern "C" fn kl_file_close(handle: &Header) -> Errno {
-    *handle.flags() &= !OWNS_FILE;
-    code(OwnedFile::new(*handle.data.cast()).close())
+    let last = Shared::<OpenFile>::into_value(Shared::take_from(handle));
+    last.map_or(0, |open| code(open.file.close()))
 }
 
 #[unsafe(export_name = symbol!(kl_file_size))]
-pub unsafe extern "C" fn kl_file_size(file: File, size: *mut u64) -> Errno {
-    code(file.seek_end().map(|end| *size = end))
+pub unsafe extern "C" fn kl_file_size(open: &Shared<OpenFile>, size: *mut u64) -> Errno {
+    code(open.value.locked(measure).map(|measured| *size = measured))
 }
 
 /// Appends up to `most` bytes from an offset.
 #[unsafe(export_name = symbol!(kl_file_load))]
 pub unsafe extern "C" fn kl_file_load(
-    file: File,
+    open: &Shared<OpenFile>,
     offset: u64,
     most: u64,
     text: &mut Header,
     errno: *mut Errno,
 ) -> u32 {
-    fill(errno, || match file.seek(offset) {
-        Ok(_) => read_up_to(file, text, most as usize),
-        Err(errno) => Ok(Err(errno)),
+    fill(errno, || {
+        open.value.locked(|file| match file.seek(offset) {
+            Ok(()) => read_up_to(file, text, most as usize),
+            Err(errno) => Ok(Err(errno)),
+        })
     })
 }
 
 /// Writes at an offset that is not past the end, and ends the file there if `truncate`.
 #[unsafe(export_name = symbol!(kl_file_store))]
 pub unsafe extern "C" fn kl_file_store(
-    file: File,
+    open: &Shared<OpenFile>,
     offset: u64,
     data: *const u8,
     size: u32,
     truncate: u32,
 ) -> Errno {
-    code(store(file, offset, bytes(data, size), truncate != 0))
+    code(open.value.locked(|file| {
+        open.value.set_appending(false)?;
+        store(file, offset, bytes(data, size), truncate != 0)
+    }))
 }
 
+/// The system finds the end and writes there in one step, so no other writer comes between.
 #[unsafe(export_name = symbol!(kl_file_append))]
-pub unsafe extern "C" fn kl_file_append(file: File, data: *const u8, size: u32) -> Errno {
-    code(match file.seek_end() {
-        Ok(end) => store(file, end, bytes(data, size), false),
-        // A pipe or a terminal.
-        Err(_) => file.write_all(bytes(data, size)),
-    })
+pub unsafe extern "C" fn kl_file_append(
+    open: &Shared<OpenFile>,
+    data: *const u8,
+    size: u32,
+) -> Errno {
+    code(open.value.locked(|file| {
+        open.value.set_appending(true)?;
+        append(file, bytes(data, size))
+    }))
 }
 
 #[unsafe(export_name = symbol!(kl_file_read_all))]
@@ -102,7 +142,7 @@ pub unsafe extern "C" fn kl_file_read_all(
             Err(errno) => return Ok(Err(errno)),
         };
         if file.status().is_ok_and(|status| status.is_regular())
-            && let Ok(size) = file.seek_end()
+            && let Ok(size) = file.end()
         {
             // One more, so that the read that finds the end needs no larger block.
             text.preallocate(size + u64::from(size != MAX_COUNT.into()), TYPE_TEXT)?;
@@ -120,10 +160,18 @@ pub unsafe extern "C" fn kl_file_write_all(
     size: u32,
     data: *const u8,
     count: u32,
-) -> Errno {
-    code(
-        Path::new(&[bytes(path, size)]).and_then(|path| os::replace_file(path, bytes(data, count))),
-    )
+    errno: *mut Errno,
+) -> u32 {
+    let data = bytes(data, count);
+    fill(errno, || match Path::new(&[bytes(path, size)]).and_then(Destination::find) {
+        Ok(Destination::Replaceable(file)) => Ok(file.replace(data)),
+        Ok(Destination::Standard(number)) => streams::write_through(number, data),
+        // It may be the terminal or the pipe that the buffered output goes to.
+        Ok(Destination::InPlace(file)) => {
+            streams::flush(1).map(|()| file.write_all(data).and_then(|()| file.close()))
+        }
+        Err(errno) => Ok(Err(errno)),
+    })
 }
 
 /// Gives 0 if there is something at the path.
@@ -203,9 +251,42 @@ unsafe fn read_up_to(file: File, text: &mut Header, mut most: usize) -> Outcome<
     Ok(Ok(()))
 }
 
+/// A file that the kernel makes up as it is read, as in `/proc`, has a size only once it has been.
+fn measure(file: File) -> Result<u64, Errno> {
+    let mut size = file.end()?;
+    if size == 0 && file.status()?.is_regular() {
+        let mut room = [0; 1024];
+        // SAFETY: the size is the buffer's.
+        while let Ok(read @ 1..) = unsafe { file.read_some(room.as_mut_ptr(), room.len()) } {
+            size += read as u64;
+        }
+    }
+    Ok(size)
+}
+
+/// If the disk fills up, takes back what was written, unless another writer's bytes are among it.
+fn append(file: File, data: &[u8]) -> Result<(), Errno> {
+    let first = file.write_some(data)?;
+    if first == data.len() {
+        return Ok(());
+    }
+    let start = file.position().map(|position| position.saturating_sub(first as u64));
+    let mut written = first;
+    while written < data.len() {
+        written += file.write_some(&data[written..]).inspect_err(|_| {
+            if let Ok(start) = start
+                && file.end() == Ok(start + written as u64)
+            {
+                let _ = file.truncate(start);
+            }
+        })?;
+    }
+    Ok(())
+}
+
 /// Writes what lies past the end first: if the disk fills up, that can be taken back.
 fn store(file: File, offset: u64, data: &[u8], truncate: bool) -> Result<(), Errno> {
-    let end = file.seek_end()?;
+    let end = file.end()?;
     let (inside, beyond) = data.split_at(data.len().min(end.saturating_sub(offset) as usize));
     file.write_all(beyond).inspect_err(|_| {
         let _ = file.truncate(end);

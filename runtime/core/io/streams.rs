@@ -99,7 +99,16 @@ pub unsafe fn write_accepted(number: u32) -> Result<(), os::Errno> {
     written
 }
 
-unsafe fn flush(number: u32) -> Outcome {
+/// Writes to standard output or error, after all that has been printed.
+pub unsafe fn write_through(number: u32, data: &[u8]) -> Outcome<Result<(), os::Errno>> {
+    flush(1)?;
+    match File::standard(number).write_all(data) {
+        Err(os::BROKEN_PIPE) if start::is_executable() => os::exit(0),
+        written => Ok(written),
+    }
+}
+
+pub unsafe fn flush(number: u32) -> Outcome {
     match write_accepted(number) {
         Ok(()) => Ok(()),
         // The reader has all that it wants, as in `program | head`.

@@ -4,3 +4,4 @@ pub mod checked;
 pub mod destroy;
 pub mod heap;
 pub mod pages;
+pub mod shared;

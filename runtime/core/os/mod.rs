@@ -10,7 +10,7 @@ mod unix;
 use core::ffi::CStr;
 
 pub use switch::call_on_stack;
-pub use unix::errno::{BROKEN_PIPE, Errno, describe, error_kind};
+pub use unix::errno::{BROKEN_PIPE, Errno, NO_MEMORY, describe, error_kind};
 pub use unix::file::{File, OwnedFile};
 pub use unix::memory::{
     allocate, allocate_zeroed, find_byte, free, map_aligned, map_stack, prefer_huge_block,
@@ -21,7 +21,7 @@ pub use unix::process::{
     abort, environment_variable, exit, ignore_write_signals, random_seed, seconds_since_1970,
     steady_nanoseconds,
 };
-pub use unix::replace::replace_file;
+pub use unix::replace::Destination;
 pub use unix::thread::{Mutex, ThreadKey, current_thread, thread_stack};
 
 #[derive(Clone, Copy)]

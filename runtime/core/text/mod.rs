@@ -2,6 +2,7 @@
 
 pub mod append;
 pub mod buffer;
+mod final_sigma;
 pub mod number;
 pub mod search;
 pub mod split;

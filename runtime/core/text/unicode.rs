@@ -4,6 +4,7 @@ use crate::abi::{TYPE_TEXT, UTF8, UTF16_BIG};
 use crate::bytes;
 use crate::errors::{Outcome, flag};
 use crate::kernels::scan;
+use crate::text::final_sigma::ends_word;
 use crate::values::header::Header;
 
 #[unsafe(export_name = symbol!(kl_decode_char))]
@@ -181,28 +182,6 @@ fn each_character(mut source: &[u8], encoding: u32, visit: &mut dyn FnMut(char))
     let read = if encoding == UTF16_BIG { u16::from_be_bytes } else { u16::from_le_bytes };
     char::decode_utf16(units.iter().copied().map(read)).for_each(|read| visit(read.unwrap_or(BAD)));
     odd.iter().for_each(|_| visit(BAD));
-}
-
-/// Whether a sigma has a letter before it and none after, past accents and the
-/// punctuation that occurs inside words.
-fn ends_word(before: &[u8], after: &[u8]) -> bool {
-    fn meets_letter(mut characters: impl Iterator<Item = char>) -> bool {
-        let skipped = |character: &char| {
-            matches!(character, '\'' | '.' | ':' | '^' | '`' | '\u{AD}' | '·' | '‘' | '’')
-                || matches!(character, '\u{2B0}'..='\u{36F}' | '\u{200B}'..='\u{200F}')
-        };
-        characters
-            .find(|character| !skipped(character))
-            .is_some_and(|found| found.is_lowercase() || found.to_lowercase().ne([found]))
-    }
-    // Looking only so far keeps the time linear.
-    const REACH: usize = 64;
-    let before = before[before.len().saturating_sub(REACH)..].utf8_chunks().last();
-    let before =
-        before.filter(|chunk| chunk.invalid().is_empty()).map_or("", |chunk| chunk.valid());
-    let after =
-        after[..after.len().min(REACH)].utf8_chunks().next().map_or("", |chunk| chunk.valid());
-    meets_letter(before.chars().rev()) && !meets_letter(after.chars())
 }
 
 #[cfg(test)]

@@ -9,7 +9,7 @@ use crate::abi::{
 use crate::errors::{Outcome, flag, out_of_memory, raise};
 use crate::memory::destroy::{self, Control, type_info};
 use crate::memory::heap;
-use crate::os;
+use crate::memory::shared::Shared;
 use crate::values::assign;
 
 #[derive(Clone, Copy)]
@@ -30,8 +30,8 @@ pub enum Storage {
     Heap,
 }
 
-/// In the low bits of `ARRAY_BYTES`: the block's first item is a descriptor, closed with it.
-pub const OWNS_FILE: u32 = 1;
+/// In the low bits of `ARRAY_BYTES`: the block's first item is a `Shared`, released with it.
+pub const OWNS_SHARED: u32 = 1;
 /// Likewise: the array had the method `Appended` before it moved to the heap.
 pub const OUTGROWN: u32 = 2;
 const FLAGS: u32 = 7;
@@ -81,8 +81,8 @@ pub unsafe extern "C" fn kl_free_text(control: Control, limit: u32) {
 pub unsafe extern "C" fn kl_free_array(control: Control, _depth: u32) {
     let data = control.cast::<u8>().offset(-DATA_CONTROL as isize);
     let bytes = *data.offset(ARRAY_BYTES as isize).cast::<u32>();
-    if bytes & OWNS_FILE != 0 {
-        drop(os::OwnedFile::new(*data.cast()));
+    if bytes & OWNS_SHARED != 0 {
+        Shared::<()>::release(*data.cast());
     }
     heap::free(data.sub(ARRAY_PREFIX as usize), (bytes & !FLAGS) as usize);
 }

@@ -2,6 +2,7 @@
 
 mod examples;
 mod externals;
+mod files;
 mod models;
 mod ranges;
 mod reference;

@@ -49,9 +49,9 @@ fn a_full_disk_is_an_error_on_every_way_out() {
 fn a_file_that_cannot_grow_keeps_what_it_had() {
     let program = Program::checked("system");
     program.0.write("input", "new ".repeat(10_000));
-    for way in ["write", "set"] {
+    for way in ["write", "set", "append"] {
         program.0.write("folder/data", "old");
-        let script = format!("ulimit -f 8; ./program {way} folder/data <input");
+        let script = format!("ulimit -f 8; ./program {way} folder/data 1 <input");
         program.shell(&script).exits(1).complains("InputOutput: cannot write \"folder/data\": ");
         assert_eq!(program.0.read("folder/data"), b"old");
         program.shell("ls -A folder").prints("data\n");

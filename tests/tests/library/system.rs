@@ -38,31 +38,6 @@ fn a_long_chain_is_reported_by_its_ends() {
 }
 
 #[test]
-fn a_file_never_takes_the_place_of_a_closed_stream() {
-    let program = Program::checked("system");
-    program.0.write("data", "old");
-    program.shell("./program open data >&-").exits(1).complains("standard output");
-    assert_eq!(program.0.read("data"), b"old");
-}
-
-#[test]
-fn replacing_a_file_keeps_its_permissions_and_links() {
-    let program = Program::checked("system");
-    program.0.write("folder/real", "old");
-    program
-        .shell("chmod 751 folder/real; ln -s real folder/link; ln -s made folder/loose")
-        .exits(0);
-    for (link, target) in [("folder/link", "folder/real"), ("folder/loose", "folder/made")] {
-        program.run(&["write", link], "new").exits(0);
-        assert_eq!(program.0.read(target), b"new");
-    }
-    program
-        .shell("ls -l folder/real | cut -c 1-10; ls -A folder")
-        .prints("-rwxr-x--x\nlink\nloose\nmade\nreal\n");
-    program.run(&["write", "/dev/stdout"], "through").prints("through");
-}
-
-#[test]
 #[cfg(target_os = "linux")]
 fn freed_memory_serves_other_sizes() {
     let program = Program::build("tests/tests/library/programs/system.kl", &[]);

@@ -10,6 +10,7 @@ pub type Errno = c_int;
 
 /// The reader of a pipe has closed it.
 pub const BROKEN_PIPE: Errno = libc::EPIPE;
+pub const NO_MEMORY: Errno = libc::ENOMEM;
 
 /// What the system calls an error. Valid until the next call.
 pub unsafe fn describe<'a>(errno: Errno) -> &'a [u8] {

@@ -9,9 +9,8 @@ use super::path::Path;
 use super::{Status, libc};
 use crate::os::{Access, Creation};
 
-/// A descriptor that something else keeps open. The library holds it as a `sint32`.
+/// A descriptor that something else keeps open.
 #[derive(Clone, Copy)]
-#[repr(transparent)]
 pub struct File(pub(super) c_int);
 
 /// A descriptor that is closed when this is dropped. No child process inherits it.
@@ -38,9 +37,49 @@ impl File {
         retry(|| libc::lseek(self.0, offset as i64, libc::SEEK_SET)).map(drop)
     }
 
-    /// Moves to the end, and gives the size.
-    pub fn seek_end(self) -> Result<u64, Errno> {
-        retry(|| libc::lseek(self.0, 0, libc::SEEK_END)).map(|end| end as u64)
+    pub fn position(self) -> Result<u64, Errno> {
+        retry(|| libc::lseek(self.0, 0, libc::SEEK_CUR)).map(|position| position as u64)
+    }
+
+    /// Moves to the end, and gives the size. Some files in `/proc` have no end to move to, and are
+    /// taken to be empty.
+    pub fn end(self) -> Result<u64, Errno> {
+        match retry(|| libc::lseek(self.0, 0, libc::SEEK_END)) {
+            Err(libc::EINVAL) => self.seek(0).map(|()| 0),
+            end => end.map(|end| end as u64),
+        }
+    }
+
+    /// Chooses whether each write goes to the end, wherever the position is.
+    pub fn set_appending(self, is_appending: bool) -> Result<(), Errno> {
+        let flags = self.flags()? & !libc::O_APPEND | if is_appending { libc::O_APPEND } else { 0 };
+        // SAFETY: this command takes one integer.
+        retry(|| unsafe { libc::fcntl(self.0, libc::F_SETFL, flags) }).map(drop)
+    }
+
+    pub(super) fn flags(self) -> Result<c_int, Errno> {
+        // SAFETY: this command takes no operand.
+        retry(|| unsafe { libc::fcntl(self.0, libc::F_GETFL) })
+    }
+
+    pub(super) fn duplicate(self) -> Result<OwnedFile, Errno> {
+        // SAFETY: this command takes one integer.
+        let copy = retry(|| unsafe { libc::fcntl(self.0, libc::F_DUPFD_CLOEXEC, 3) })?;
+        Ok(OwnedFile(File(copy)))
+    }
+
+    /// Waits until what was written is on the disk, where the file system can do that.
+    pub(super) fn wait_for_disk(self) -> Result<(), Errno> {
+        // On macOS `fsync` leaves the bytes in the drive's own cache.
+        // SAFETY: this command takes no operand.
+        #[cfg(target_os = "macos")]
+        if retry(|| unsafe { libc::fcntl(self.0, libc::F_FULLFSYNC) }).is_ok() {
+            return Ok(());
+        }
+        match retry(|| libc::fsync(self.0)) {
+            Ok(_) | Err(libc::EINVAL) => Ok(()),
+            Err(errno) => Err(errno),
+        }
     }
 
     pub fn truncate(self, size: u64) -> Result<(), Errno> {
@@ -52,15 +91,24 @@ impl File {
         self.transfer(libc::POLLIN, || libc::read(self.0, data, size.min(libc::MAX_TRANSFER)))
     }
 
+    /// Writes the start of the data, and says how much that was: nothing only if it is empty.
+    pub fn write_some(self, data: &[u8]) -> Result<usize, Errno> {
+        if data.is_empty() {
+            return Ok(0);
+        }
+        let size = data.len().min(libc::MAX_TRANSFER);
+        // SAFETY: no more than the slice is read.
+        match self
+            .transfer(libc::POLLOUT, || unsafe { libc::write(self.0, data.as_ptr(), size) })?
+        {
+            0 => Err(libc::EIO),
+            written => Ok(written),
+        }
+    }
+
     pub fn write_all(self, mut data: &[u8]) -> Result<(), Errno> {
         while !data.is_empty() {
-            let size = data.len().min(libc::MAX_TRANSFER);
-            // SAFETY: no more than the slice is read.
-            let call = || unsafe { libc::write(self.0, data.as_ptr(), size) };
-            match self.transfer(libc::POLLOUT, call)? {
-                0 => return Err(libc::EIO),
-                written => data = data.get(written..).unwrap_or_default(),
-            }
+            data = data.get(self.write_some(data)?..).unwrap_or_default();
         }
         Ok(())
     }
@@ -81,11 +129,6 @@ impl File {
 }
 
 impl OwnedFile {
-    /// Nothing else may close the descriptor.
-    pub unsafe fn new(file: File) -> OwnedFile {
-        OwnedFile(file)
-    }
-
     /// Opens anything but a folder.
     pub fn open(path: &Path, access: Access, creation: Creation) -> Result<OwnedFile, Errno> {
         let access = match access {
@@ -106,24 +149,14 @@ impl OwnedFile {
         // SAFETY: a path ends in a NUL.
         let open = || unsafe { libc::open(path.pointer(), flags | libc::O_CLOEXEC, mode) };
         let file = OwnedFile(File(retry(open)?));
-        if file.0.0 >= 3 {
-            return Ok(file);
-        }
-        // It took the place of a closed standard stream, whose output would go into it.
-        // SAFETY: this command takes one integer.
-        let moved = retry(|| unsafe { libc::fcntl(file.0.0, libc::F_DUPFD_CLOEXEC, 3) })?;
-        Ok(OwnedFile(File(moved)))
-    }
-
-    /// Leaves closing it to the caller.
-    pub fn keep_open(self) -> File {
-        ManuallyDrop::new(self).0
+        // In the place of a closed standard stream, it would receive that stream's output.
+        if file.0.0 < 3 { file.duplicate() } else { Ok(file) }
     }
 
     /// The descriptor is gone even if the call is interrupted, so it is never repeated.
     pub fn close(self) -> Result<(), Errno> {
         // SAFETY: the descriptor is this value's alone.
-        let failed = unsafe { libc::close(self.keep_open().0) } != 0;
+        let failed = unsafe { libc::close(ManuallyDrop::new(self).0.0) } != 0;
         if failed && errno() != libc::EINTR { Err(errno()) } else { Ok(()) }
     }
 }

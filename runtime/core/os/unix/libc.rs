@@ -22,6 +22,10 @@ pub const EISDIR: Errno = 21;
 pub const EINVAL: Errno = 22;
 pub const EROFS: Errno = 30;
 pub const EPIPE: Errno = 32;
+#[cfg(not(target_os = "macos"))]
+pub const ENODATA: Errno = 61;
+#[cfg(not(target_os = "macos"))]
+pub const ENOTSUP: Errno = 95;
 pub const ENAMETOOLONG: Errno = by_system(36, 63);
 
 pub const O_RDONLY: c_int = 0;
@@ -31,8 +35,14 @@ pub const O_CREAT: c_int = by_system(0x40, 0x200);
 pub const O_EXCL: c_int = by_system(0x80, 0x800);
 pub const O_TRUNC: c_int = by_system(0x200, 0x400);
 pub const O_CLOEXEC: c_int = by_system(0x8_0000, 0x100_0000);
+pub const O_APPEND: c_int = by_system(0x400, 8);
+pub const F_GETFL: c_int = 3;
+pub const F_SETFL: c_int = 4;
+#[cfg(target_os = "macos")]
+pub const F_FULLFSYNC: c_int = 51;
 pub const F_DUPFD_CLOEXEC: c_int = by_system(1030, 67);
 pub const SEEK_SET: c_int = 0;
+pub const SEEK_CUR: c_int = 1;
 pub const SEEK_END: c_int = 2;
 pub const W_OK: c_int = 2;
 pub const PATH_MAX: usize = 4096;
@@ -114,6 +124,23 @@ unsafe extern "C" {
     pub fn stat(path: *const c_char, status: &mut Status) -> c_int;
     #[cfg_attr(all(target_os = "macos", target_arch = "x86_64"), link_name = "fstat$INODE64")]
     pub safe fn fstat(file: c_int, status: &mut Status) -> c_int;
+    #[cfg(not(target_os = "macos"))]
+    pub fn listxattr(path: *const c_char, names: *mut u8, size: usize) -> isize;
+    #[cfg(not(target_os = "macos"))]
+    pub fn getxattr(path: *const c_char, name: *const c_char, value: *mut u8, size: usize)
+    -> isize;
+    #[cfg(not(target_os = "macos"))]
+    pub fn fsetxattr(
+        file: c_int,
+        name: *const c_char,
+        value: *const u8,
+        size: usize,
+        flags: c_int,
+    ) -> c_int;
+    #[cfg(not(target_os = "macos"))]
+    pub fn fremovexattr(file: c_int, name: *const c_char) -> c_int;
+    #[cfg(target_os = "macos")]
+    pub fn fcopyfile(from: c_int, to: c_int, state: *mut u8, flags: u32) -> c_int;
     pub fn access(path: *const c_char, mode: c_int) -> c_int;
     pub fn readlink(path: *const c_char, target: *mut u8, size: usize) -> isize;
     pub fn rename(old: *const c_char, new: *const c_char) -> c_int;

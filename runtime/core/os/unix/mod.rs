@@ -1,5 +1,6 @@
 //! The operating-system layer for 64-bit Linux and macOS.
 
+mod access;
 pub mod errno;
 pub mod file;
 mod libc;

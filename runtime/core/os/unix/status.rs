@@ -19,8 +19,18 @@ impl Status {
         self.mode() & 0o170_000 == 0o040_000
     }
 
+    /// With the set-user, set-group and sticky bits.
     pub fn permissions(&self) -> c_uint {
-        self.mode() & 0o777
+        self.mode() & 0o7777
+    }
+
+    pub fn is_on_same_device(&self, other: &Status) -> bool {
+        let words = by_system(2, 1);
+        self.0[..words] == other.0[..words]
+    }
+
+    pub fn is_same_file(&self, other: &Status) -> bool {
+        self.is_on_same_device(other) && self.0[2..4] == other.0[2..4]
     }
 
     /// The user and the group.
