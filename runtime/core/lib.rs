@@ -2,8 +2,8 @@
 //!
 //! # Safety
 //! Every `unsafe fn` here rests on the same three promises, and states only what it adds:
-//! - one thread at a time runs KL code (an executable has one; exported calls take a lock), so
-//!   nothing races for the mutable statics;
+//! - a heap, and all else in a `Local`, is used by one thread at a time: a KL thread has its own,
+//!   and calls from C share the first under a lock. Each mutable static says what guards it;
 //! - generated code and the library pass headers, blocks and tables that are laid out as `abi`
 //!   says, and that stay valid for the call;
 //! - a pointer and a size that are passed together describe readable bytes.
@@ -19,16 +19,13 @@ mod abi;
 mod errors;
 mod io;
 mod kernels;
+mod local;
 mod memory;
 mod os;
 mod process;
 mod signatures;
 mod text;
 mod values;
-
-#[unsafe(export_name = "kl_state")]
-// SAFETY: the state holds only integers.
-static mut STATE: abi::State = unsafe { core::mem::zeroed() };
 
 /// The bytes at an address, which may be null if there are none.
 #[inline(always)]

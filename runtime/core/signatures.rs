@@ -6,7 +6,7 @@ use crate::errors::*;
 use crate::io::{file::*, streams::*, time::*};
 use crate::kernels::{scan::*, sort::*};
 use crate::memory::{destroy::*, heap::*};
-use crate::process::{export::*, start::*};
+use crate::process::{export::*, object::*, start::*};
 use crate::text::{append::*, number::*, search::*, split::*, unicode::*};
 use crate::values::{arithmetic::*, assign::*, header::*};
 

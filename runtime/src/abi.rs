@@ -67,10 +67,23 @@ pub const UNCHECKED_STACK: u32 = 32 * 1024;
 /// The stack of an executable.
 pub const STACK_SIZE: usize = 256 << 20;
 
-/// The symbol of the one [`State`].
-pub const STATE_SYMBOL: &str = "kl_state";
+/// The symbol of a function in `routines.rs`, or of the state.
+///
+/// The suffix keeps objects from being linked with a runtime of another release. Change it in the
+/// first release after any change to this file or to `routines.rs`.
+macro_rules! symbol {
+    ($function:ident) => {
+        concat!(stringify!($function), "_abi2")
+    };
+}
+#[allow(unused_imports, reason = "the runtime takes it by `macro_use`")]
+pub(crate) use symbol;
 
-/// The runtime's data that generated code reads and writes.
+/// The first thread's [`State`]. Code that may run on other threads finds its own in Cranelift's
+/// pinned register, which the runtime sets whenever it calls that code.
+pub const STATE_SYMBOL: &str = symbol!(kl_state);
+
+/// A thread's data that generated code reads and writes.
 #[repr(C)]
 pub struct State {
     pub stack_limit: usize,
@@ -84,6 +97,10 @@ pub struct State {
     /// The ordinal and the count, for a site with [`SITE_ORDINAL`].
     pub details: [u64; 2],
     pub error: Error,
+    /// The result of a call through a function that preserves every register.
+    pub result: u64,
+    /// In a program with threads: this thread's block of [`Object::thread_data_size`] bytes.
+    pub thread_data: usize,
 }
 
 /// An error on its way, or one that a command has taken. All zeros is no error.
@@ -160,19 +177,51 @@ pub struct TypeInfo {
     pub default_item: usize,
 }
 
-/// What an executable hands to [`RuntimeFunction::Main`].
+/// A compiled program, as it describes itself to the runtime. Every function in it has C's
+/// convention; one that gives a `u32` gives 0, or 1 if an error is pending.
 #[repr(C)]
-pub struct Start {
-    /// `() -> u32` in C's convention: initialises the module variables and runs the program.
-    /// Not zero if an error is pending.
-    pub run: usize,
-    /// `()`: releases the module variables. 0 unless memory is checked.
-    pub finish: usize,
+pub struct Object {
+    /// The number of the type table's first row, which the runtime chooses for a library.
+    pub first_type: u32,
+    pub type_count: u32,
     pub types: usize,
-    pub type_count: usize,
-    /// 1 if every block is to come from `malloc`, and leaks are to be reported.
-    pub check_memory: usize,
+    /// `OBJECT_*`.
+    pub flags: usize,
+    /// `() -> u32`: gives this thread's module variables their initial values.
+    pub initialise: usize,
+    /// `()`: releases them, and leaves zeros. 0 in an executable that has no need to.
+    pub finish: usize,
+    /// `() -> u32`: runs an executable. 0 in a library.
+    pub run: usize,
+    /// `()`: has C's `atexit` call [`RuntimeFunction::Unload`]. Only the object can ask for that,
+    /// because `atexit` goes by the shared library that calls it. 0 in an executable.
+    pub watch: usize,
+    /// In a program with threads, each has its own block of writable data. It starts as zeros, but
+    /// for the [`ThreadConstant`]s.
+    pub thread_data_size: usize,
+    pub thread_constants: usize,
+    pub thread_constant_count: usize,
+    /// Zeros, for the runtime's own use.
+    pub registration: [u64; 4],
 }
+
+/// Every block is to come from `malloc`, and leaks are to be reported.
+pub const OBJECT_CHECKS_MEMORY: usize = 1;
+/// It uses threads, so it finds its [`State`] in the pinned register.
+pub const OBJECT_HAS_THREADS: usize = 2;
+/// It brackets its calls to C with [`RuntimeFunction::BeforeC`] and [`RuntimeFunction::AfterC`].
+pub const OBJECT_ADMITS_CALLS: usize = 4;
+
+/// Bytes to copy into each thread's writable data.
+#[repr(C)]
+pub struct ThreadConstant {
+    pub bytes: usize,
+    pub offset: u32,
+    pub size: u32,
+}
+
+/// Room for what [`RuntimeFunction::BeforeC`] saves.
+pub const SAVED_CONTEXT_SIZE: u32 = 40;
 
 /// The numbers of the text encodings, for [`RuntimeFunction::Transcode`].
 pub const UTF8: u32 = 0;
@@ -205,12 +254,3 @@ pub const ARITHMETIC_SIGNED: u32 = 1 << 8;
 /// The type has 64 bits, not 32.
 pub const ARITHMETIC_WIDE: u32 = 1 << 9;
 pub const ARITHMETIC_WRAPPING: u32 = 1 << 10;
-
-/// The symbol of a function in `routines.rs`.
-macro_rules! symbol {
-    ($function:ident) => {
-        stringify!($function)
-    };
-}
-#[allow(unused_imports, reason = "the runtime takes it by `macro_use`")]
-pub(crate) use symbol;

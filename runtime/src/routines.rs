@@ -10,22 +10,24 @@ routines! {
     /// The functions that generated code calls.
     RuntimeFunction:
 
-    /// `(argc, argv, start)`: runs the program on its own stack, and gives its exit status.
+    /// `(argc, argv, object)`: runs the program on its own stack, and gives its exit status.
     Main kl_main(I32, I64, I64) -> I32;
     /// The ordinal of the test to run, from the environment variable `KL_TEST`; else `u32::MAX`.
     TestOrdinal kl_test_ordinal() -> I32;
-    /// `(types, count, check_memory)`: adds an object's type table, and gives its first number.
-    /// Raises, giving 0, if it cannot.
-    RegisterTypes kl_register_types(I64, I32, I32) -> I32;
-    /// Starts an exported call: takes the lock and sets the stack limit for this thread.
-    Enter kl_enter();
-    /// `(failed)`: ends an exported call. Gives 0, or the type of the error, whose text it keeps.
-    Leave kl_leave(I32) -> I32;
+    /// `(object, body, arguments)`: makes a call from C, by running `body(arguments) -> u32` with
+    /// the lock, a stack and the module variables ready. Gives 0, or the type of the error.
+    CallExport kl_call_export(I64, I64, I64) -> I32;
+    /// `(object)`: its shared library is being unloaded, or the process is ending.
+    Unload kl_unload(I64);
+    /// `(saved)`: saves what a call from C may change. In `Main`, it lets such calls in.
+    BeforeC kl_before_c(I64);
+    /// `(saved)`: undoes that.
+    AfterC kl_after_c(I64);
     /// `(text, data, size)`: fills C's `kl_text`, an address and a size, with a NUL-ended copy.
     /// Raises.
     ExportText kl_export_text(I64, I64, I32) -> I32;
     /// `(text)`: frees that copy, if there is one.
-    FreeExportedText kl_text_free(I64);
+    FreeExportedText kl_free_exported_text(I64);
 
     /// `(size, type)`: a block of any size, or 0. Also refills the free list of a small size.
     Allocate kl_allocate(I64, I32) -> I64;

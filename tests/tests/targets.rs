@@ -30,7 +30,10 @@ fn every_target_gives_an_object_of_its_own_kind() {
         let prefix = if format == BinaryFormat::MachO { "_" } else { "" };
         let symbol = |name| file.symbol_by_name(&format!("{prefix}{name}")).expect(name);
         assert!(symbol("Geo_Sum").is_global() && symbol("Geo_Sum").is_definition());
-        assert!(symbol("Geo.Depth").is_local() && symbol("kl_enter").is_undefined());
+        assert!(
+            symbol("Geo.Depth").is_local()
+                && symbol(klc_runtime::abi::RuntimeFunction::CallExport.symbol()).is_undefined()
+        );
         let defined = file.symbols().filter(|symbol| symbol.is_global() && symbol.is_definition());
         assert_eq!(defined.count(), LIBRARY.matches(", Export").count(), "{target}");
 
@@ -141,7 +144,7 @@ fn x86_code_branches_on_the_overflow_flag_and_reaches_the_state_directly() {
     let listing = scratch.klc(&["build", "power.kl", "--emit", "asm", "--target", TARGETS[0].0]);
     let listing = listing.exits(0).stdout;
     assert!(listing.contains("\tjo .L") && !listing.contains("seto"), "{listing}");
-    assert!(listing.contains("call Power") && listing.contains(", [kl_state]"), "{listing}");
+    assert!(listing.contains("call Power") && listing.contains(", [kl_state_abi2]"), "{listing}");
 }
 
 #[test]

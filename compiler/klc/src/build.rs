@@ -153,6 +153,23 @@ impl<'a> Job<'a> {
         self.sources[0].file_stem().unwrap_or(OsStr::new("program"))
     }
 
+    /// Whether a file or a library that is linked in holds exports of another KL program.
+    fn links_kl_exports(&self) -> bool {
+        let libraries = self.settings.library_paths.iter().flat_map(|folder| {
+            let endings = self
+                .settings
+                .libraries
+                .iter()
+                .flat_map(|name| [(name, "a"), (name, "so"), (name, "dylib")]);
+            endings.map(|(name, ending)| {
+                folder.join(format!("lib{}.{ending}", Path::new(name).display()))
+            })
+        });
+        let symbol = klc_runtime::abi::RuntimeFunction::CallExport.symbol().as_bytes();
+        let mut contents = self.linked.iter().cloned().chain(libraries).flat_map(std::fs::read);
+        contents.any(|bytes| bytes.windows(symbol.len()).any(|window| window == symbol))
+    }
+
     fn make(
         &mut self,
         checked: &Checked,
@@ -161,7 +178,9 @@ impl<'a> Job<'a> {
         cpu: Cpu,
         file_name: &OsStr,
     ) -> Outcome<Vec<u8>> {
-        let lowered = checked.lower(self.settings, target, cpu, &mut self.timings)?;
+        let shares_runtime = product != Product::Executable || self.links_kl_exports();
+        let lowered =
+            checked.lower(self.settings, target, cpu, shares_runtime, &mut self.timings)?;
         let object = lowered.generate(klc_codegen::object, &mut self.timings)?;
         let request = klc_link::Request {
             product,
@@ -181,7 +200,8 @@ impl<'a> Job<'a> {
         emit: Emit,
         target: &'static Target,
     ) -> Outcome<String> {
-        let lowered = checked.lower(self.settings, target, Cpu::Baseline, &mut self.timings)?;
+        let lowered =
+            checked.lower(self.settings, target, Cpu::Baseline, false, &mut self.timings)?;
         match emit {
             Emit::Clif => lowered.generate(klc_codegen::clif, &mut self.timings),
             Emit::Asm => lowered.generate(klc_codegen::assembly, &mut self.timings),

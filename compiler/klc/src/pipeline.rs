@@ -62,12 +62,13 @@ impl Checked {
         settings: &Compile,
         target: &'static Target,
         cpu: Cpu,
+        shares_runtime: bool,
         timings: &mut Timings,
     ) -> Outcome<Lowered<'_>> {
         start_threads();
         let verify = std::env::var_os("KLC_VERIFY").is_some_and(|value| value == "1");
         let (optimise, debug) = (settings.level > 0, settings.debug);
-        let options = LowerOptions { check_memory: settings.check_memory, verify };
+        let options = LowerOptions { check_memory: settings.check_memory, shares_runtime, verify };
         let mut program =
             timings.stage("lower", || klc_lower::lower(&self.program, &self.sources, &options));
         let passes = klc_optimise::Options {

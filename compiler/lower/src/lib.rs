@@ -24,6 +24,8 @@ pub use program::lower;
 #[derive(Clone, Copy, Default)]
 pub struct LowerOptions {
     pub check_memory: bool,
+    /// Other KL objects may be linked with it, and C may call their exports.
+    pub shares_runtime: bool,
     /// Run the verifier of drop insertion, which panics on a fault.
     pub verify: bool,
 }

@@ -27,6 +27,8 @@ pub fn lower(program: &typed::Program, sources: &Sources, options: &LowerOptions
         counts_allocations: usage.counts_allocations,
         ..Default::default()
     };
+    let object =
+        output.data.push(Data { name: "object".into(), writable: true, ..Data::default() });
     let mut lowerer = ProgramLowerer {
         program,
         types: &program.types,
@@ -35,7 +37,9 @@ pub fn lower(program: &typed::Program, sources: &Sources, options: &LowerOptions
         usage: &usage,
         summaries: &summaries,
         sites: Sites::new(&mut output),
-        type_table: TypeTable::new(program, &mut output),
+        type_table: TypeTable::new(program, object, &mut output),
+        object,
+        has_exports: program.functions.values().any(|function| function.export.is_some()),
         statics: Statics::default(),
         output,
         functions: SecondaryMap::new(),
@@ -45,14 +49,14 @@ pub fn lower(program: &typed::Program, sources: &Sources, options: &LowerOptions
         imports: FxHashMap::default(),
         queue: Vec::new(),
     };
-    let start = lowerer.add_entry_points();
+    let entry_points = lowerer.add_entry_points();
     while let Some((id, job)) = lowerer.queue.pop() {
         lowerer.output.functions[id] = match job {
             Job::Function(function) => lowerer.lower_command(function),
             Job::Glue(glue) => lowerer.lower_glue(glue),
         };
     }
-    lowerer.finish_entry_points(start);
+    lowerer.describe_object(entry_points);
     lowerer.type_table.finish(&mut lowerer.output);
     lowerer.sites.finish(program, sources, &mut lowerer.output);
     lowerer.output
@@ -68,6 +72,9 @@ pub struct ProgramLowerer<'p> {
     pub summaries: &'p WriteSummaries,
     pub sites: Sites,
     pub type_table: TypeTable,
+    /// The `abi::Object`.
+    pub object: DataId,
+    pub has_exports: bool,
     pub statics: Statics,
     pub output: ir::Program,
     functions: SecondaryMap<typed::FunctionId, Option<FunctionId>>,

@@ -4,8 +4,8 @@ pub mod report;
 
 use core::ffi::CStr;
 
-use crate::STATE;
 use crate::abi::{self, ErrorKind, SITE_LIBRARY, Site, TYPE_TEXT};
+use crate::local::local;
 use crate::memory::destroy::{self, Control};
 use crate::os::{self, Errno};
 use crate::values::assign::kl_copy_text;
@@ -48,7 +48,7 @@ pub unsafe extern "C" fn kl_fail(sites: *const Site, ordinal: u32) {
     let site = &*sites.add(ordinal as usize);
     if site.kind != 0 {
         let error = start(site.kind.into(), site_string(sites, site.message));
-        (error.flags, error.details) = (site.flags, STATE.details);
+        (error.flags, error.details) = (site.flags, (*local()).state.details);
     }
     if site.flags & SITE_LIBRARY == 0 {
         let error = pending();
@@ -152,7 +152,7 @@ pub extern "C" fn kl_error_of_cause(errno: Errno) -> u32 {
 
 /// The reference must not be kept across anything that raises.
 pub unsafe fn pending<'a>() -> &'a mut Error {
-    &mut *(&raw mut STATE.error).cast()
+    &mut *(&raw mut (*local()).state.error).cast()
 }
 
 /// What a routine that raises returns.

@@ -29,10 +29,7 @@ pub struct OpenFile {
 
 impl OpenFile {
     unsafe fn locked<T>(&self, work: impl FnOnce(File) -> T) -> T {
-        self.lock.lock();
-        let result = work(*self.file);
-        self.lock.unlock();
-        result
+        self.lock.with(|| work(*self.file))
     }
 
     /// Needs the lock.
@@ -168,7 +165,7 @@ pub unsafe extern "C" fn kl_file_write_all(
         Ok(Destination::Standard(number)) => streams::write_through(number, data),
         // It may be the terminal or the pipe that the buffered output goes to.
         Ok(Destination::InPlace(file)) => {
-            streams::flush(1).map(|()| file.write_all(data).and_then(|()| file.close()))
+            streams::flush().map(|()| file.write_all(data).and_then(|()| file.close()))
         }
         Err(errno) => Ok(Err(errno)),
     })

@@ -1,11 +1,14 @@
 //! The standard streams. Each buffer is a text with inline storage, which moves to the heap
 //! while it holds something unusually long.
+//!
+//! With threads, a command prints into a text of its own thread's, which then joins the buffer
+//! under a lock. So its output is never mixed with another's.
 
 use crate::abi::{COUNT_ONE, TYPE_APPENDED, TYPE_TEXT};
 use crate::errors::{Outcome, flag, stream_failed};
 use crate::io::file;
-use crate::os;
-use crate::os::{File, find_byte};
+use crate::local::{has_threads, local};
+use crate::os::{self, Errno, File, Mutex, find_byte};
 use crate::process::start;
 use crate::values::assign::{assign_text, set_bytes};
 use crate::values::header::{Header, Storage};
@@ -28,8 +31,15 @@ struct Stream {
 // Zeros keep the buffers out of the executable; `stream` finishes setting them up.
 static mut STREAMS: core::mem::MaybeUninit<[Stream; 3]> = core::mem::MaybeUninit::zeroed();
 
+/// With threads, these guard the streams. A thread that needs both takes `INPUT` first.
+static INPUT: Mutex = Mutex::new();
+static OUTPUT: Mutex = Mutex::new();
+
 #[unsafe(export_name = symbol!(kl_print_begin))]
 pub unsafe extern "C" fn kl_print_begin(number: u32) -> *mut Header {
+    if has_threads() {
+        return begin_line();
+    }
     let stream = stream(number);
     (*stream).text.count = (*stream).done;
     &raw mut (*stream).text
@@ -37,37 +47,29 @@ pub unsafe extern "C" fn kl_print_begin(number: u32) -> *mut Header {
 
 #[unsafe(export_name = symbol!(kl_print_end))]
 pub unsafe extern "C" fn kl_print_end(number: u32) -> u32 {
-    let stream = stream(number);
-    let start = core::mem::replace(&mut (*stream).done, (*stream).text.count);
-    if number == 2 {
-        // Keeps the two in order when they go to one place.
-        return flag(flush(1).and(flush(2)));
-    }
-    let is_terminal = *(*stream).is_terminal.get_or_insert_with(|| File::standard(1).is_terminal());
-    let ends_line =
-        || (*stream).text.bytes().iter().skip(start as usize).any(|&byte| byte == b'\n');
-    if (*stream).done >= WRITE_FROM || (is_terminal && ends_line()) { kl_flush() } else { 0 }
+    flag(if has_threads() { end_line(number) } else { checked(accept(number)) })
 }
 
 #[unsafe(export_name = symbol!(kl_flush))]
 pub unsafe extern "C" fn kl_flush() -> u32 {
-    flag(flush(1))
+    flag(flush())
 }
 
 /// Replaces a text with the next line, and stores whether there was one. Raises.
 #[unsafe(export_name = symbol!(kl_read_line))]
 pub unsafe extern "C" fn kl_read_line(line: &mut Header, found: *mut bool) -> u32 {
-    flag(read_line(line).map(|was_found| *found = was_found))
+    flag(guarded(&INPUT, || read_line(line)).map(|was_found| *found = was_found))
 }
 
 /// Replaces a text with the rest of the input. Raises.
 #[unsafe(export_name = symbol!(kl_read_all))]
 pub unsafe extern "C" fn kl_read_all(text: &mut Header) -> u32 {
-    flag(read_all(text))
+    flag(guarded(&INPUT, || read_all(text)))
 }
 
-/// Frees what the buffers have on the heap.
+/// Frees what the buffers have on the heap, once no other thread is left.
 pub unsafe fn release() {
+    (*local()).line.release(TYPE_TEXT);
     (0..3).for_each(|number| reset(stream(number)));
 }
 
@@ -90,32 +92,108 @@ unsafe fn reset(stream: *mut Stream) {
     (*stream).done = 0;
 }
 
+pub unsafe fn flush() -> Outcome {
+    checked(guarded(&OUTPUT, || write_accepted(1)))
+}
+
+/// For when there is an error already, which matters more than one in writing the last output.
+pub unsafe fn flush_quietly() {
+    let _ = guarded(&OUTPUT, || write_accepted(1));
+}
+
+/// Writes to standard output or error, after all that has been printed.
+pub unsafe fn write_through(number: u32, data: &[u8]) -> Outcome<Result<(), Errno>> {
+    let mut written = Ok(());
+    checked(guarded(&OUTPUT, || {
+        write_accepted(1).map(|()| written = File::standard(number).write_all(data))
+    }))?;
+    if written == Err(os::BROKEN_PIPE) && start::is_executable() {
+        start::exit(0);
+    }
+    Ok(written)
+}
+
+/// In the child of a fork, forgets the threads that were using the streams.
+pub unsafe fn reset_locks() {
+    INPUT.reset();
+    OUTPUT.reset();
+}
+
+/// A stream that could not be written, and why.
+type Written = Result<(), (u32, Errno)>;
+
+#[inline(always)]
+unsafe fn guarded<T>(lock: &Mutex, work: impl FnOnce() -> T) -> T {
+    let is_needed = has_threads();
+    if is_needed {
+        lock.lock();
+    }
+    let result = work();
+    if is_needed {
+        lock.unlock();
+    }
+    result
+}
+
+#[inline(never)]
+unsafe fn begin_line() -> *mut Header {
+    let line = &raw mut (*local()).line;
+    (*line).count = 0;
+    line
+}
+
+#[inline(never)]
+unsafe fn end_line(number: u32) -> Outcome {
+    let line = &mut (*local()).line;
+    let written = OUTPUT.with(|| {
+        let stream = stream(number);
+        if ((*stream).done + line.count.min(ROOM as u32)) as usize >= ROOM {
+            write_accepted(1)?;
+            return File::standard(number).write_all(line.bytes()).map_err(|errno| (number, errno));
+        }
+        (*stream).text.count = (*stream).done;
+        (*stream).text.put(line.bytes());
+        accept(number)
+    });
+    if line.capacity() as usize > ROOM {
+        line.release(TYPE_TEXT);
+    }
+    checked(written)
+}
+
+/// Accepts what has been appended to a stream, and writes it if it is time to.
+#[inline(always)]
+unsafe fn accept(number: u32) -> Written {
+    let stream = stream(number);
+    let start = core::mem::replace(&mut (*stream).done, (*stream).text.count);
+    if number == 2 {
+        // Keeps the two in order when they go to one place.
+        return write_accepted(1).and(write_accepted(2));
+    }
+    let is_terminal = *(*stream).is_terminal.get_or_insert_with(|| File::standard(1).is_terminal());
+    let ends_line =
+        || (*stream).text.bytes().iter().skip(start as usize).any(|&byte| byte == b'\n');
+    let is_time = (*stream).done >= WRITE_FROM || (is_terminal && ends_line());
+    if is_time { write_accepted(1) } else { Ok(()) }
+}
+
 /// What cannot be written is dropped, so that one failure is reported once.
-pub unsafe fn write_accepted(number: u32) -> Result<(), os::Errno> {
+unsafe fn write_accepted(number: u32) -> Written {
     let stream = stream(number);
     let written =
         File::standard(number).write_all(crate::bytes((*stream).text.data, (*stream).done));
     reset(stream);
-    written
+    written.map_err(|errno| (number, errno))
 }
 
-/// Writes to standard output or error, after all that has been printed.
-pub unsafe fn write_through(number: u32, data: &[u8]) -> Outcome<Result<(), os::Errno>> {
-    flush(1)?;
-    match File::standard(number).write_all(data) {
-        Err(os::BROKEN_PIPE) if start::is_executable() => os::exit(0),
-        written => Ok(written),
-    }
-}
-
-pub unsafe fn flush(number: u32) -> Outcome {
-    match write_accepted(number) {
-        Ok(()) => Ok(()),
+#[inline(always)]
+unsafe fn checked(written: Written) -> Outcome {
+    written.map_err(|(number, errno)| match (number, errno) {
         // The reader has all that it wants, as in `program | head`.
-        Err(os::BROKEN_PIPE) if start::is_executable() => os::exit(0),
-        Err(errno) if number == 1 => Err(stream_failed("cannot write to standard output", errno)),
-        Err(errno) => Err(stream_failed("cannot write to standard error", errno)),
-    }
+        (_, os::BROKEN_PIPE) if start::is_executable() => start::exit(0),
+        (1, _) => stream_failed("cannot write to standard output", errno),
+        _ => stream_failed("cannot write to standard error", errno),
+    })
 }
 
 unsafe fn read_line(line: &mut Header) -> Outcome<bool> {
@@ -152,7 +230,7 @@ unsafe fn read_all(text: &mut Header) -> Outcome {
 
 /// Drops what has been consumed, and reads after the rest. False at the end of the input.
 unsafe fn read_more(input: *mut Stream) -> Outcome<bool> {
-    flush(1)?;
+    flush()?;
     let text = &mut (*input).text;
     let consumed = core::mem::take(&mut (*input).done);
     if consumed > 0 {

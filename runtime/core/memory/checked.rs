@@ -3,7 +3,7 @@
 use core::ptr::null_mut;
 
 use crate::errors::report::Report;
-use crate::memory::{destroy, heap};
+use crate::memory::{heap, types};
 use crate::{fault, os};
 
 #[derive(Clone, Copy)]
@@ -26,8 +26,11 @@ struct Checker {
     until_failure: u32,
 }
 
+/// `LOCK` guards the table. The flags change only when an object is added.
 // SAFETY: all zeros are `false`, a null pointer and empty counts.
 static mut CHECKER: Checker = unsafe { core::mem::zeroed() };
+
+static LOCK: os::Mutex = os::Mutex::new();
 
 #[inline(always)]
 pub unsafe fn is_on() -> bool {
@@ -45,6 +48,32 @@ pub unsafe fn add_object(checked: bool) {
 }
 
 pub unsafe fn allocate(size: usize, type_number: u32) -> *mut u8 {
+    LOCK.with(|| add(size, type_number))
+}
+
+/// False if the block is one that an unchecked object made.
+pub unsafe fn free(block: *mut u8, size: usize) -> bool {
+    LOCK.with(|| take(block, size))
+}
+
+/// Frees the table, if it lists nothing.
+pub unsafe fn release_table() {
+    if CHECKER.count == 0 {
+        os::free(CHECKER.table.cast());
+        (CHECKER.table, CHECKER.capacity) = (null_mut(), 0);
+    }
+}
+
+/// Frees the checked blocks that an unchecked object put in the calling thread's lists.
+pub unsafe fn empty_free_lists() {
+    for size in (16..=heap::MAX_SMALL).step_by(8) {
+        while let Some(block) = heap::pop(size) {
+            free(block, size);
+        }
+    }
+}
+
+unsafe fn add(size: usize, type_number: u32) -> *mut u8 {
     if CHECKER.until_failure > 0 {
         CHECKER.until_failure -= 1;
         if CHECKER.until_failure == 0 {
@@ -63,8 +92,7 @@ pub unsafe fn allocate(size: usize, type_number: u32) -> *mut u8 {
     block
 }
 
-/// False if the block is one that an unchecked object made.
-pub unsafe fn free(block: *mut u8, size: usize) -> bool {
+unsafe fn take(block: *mut u8, size: usize) -> bool {
     if CHECKER.capacity == 0 || (*find(!(block as usize))).key == 0 {
         if CHECKER.mixed {
             return false;
@@ -87,11 +115,7 @@ pub unsafe fn free(block: *mut u8, size: usize) -> bool {
 
 /// Lists the blocks still held, by type, and says whether there were any.
 pub unsafe fn report_leaks() -> bool {
-    for size in (16..=heap::MAX_SMALL).step_by(8) {
-        while let Some(block) = heap::pop(size) {
-            free(block, size);
-        }
-    }
+    empty_free_lists();
     let leaked = CHECKER.count > 0;
     if leaked {
         let mut report = Report::new();
@@ -104,7 +128,7 @@ pub unsafe fn report_leaks() -> bool {
             report.text("  ");
             report.number(types().filter(|&number| number == next).count() as u64);
             report.text(" ");
-            report.bytes(destroy::type_name(next));
+            report.bytes(types::type_name(next));
             report.text("\n");
             from = next + 1;
         }
@@ -112,8 +136,8 @@ pub unsafe fn report_leaks() -> bool {
         report.text("break the cycle, or use `WeakRef`\n");
         report.finish();
     }
-    os::free(CHECKER.table.cast());
-    (CHECKER.table, CHECKER.capacity, CHECKER.count) = (null_mut(), 0, 0);
+    CHECKER.count = 0;
+    release_table();
     leaked
 }
 

@@ -1,15 +1,11 @@
-//! The type table, and destroying blocks by their type in constant stack.
-
-use core::ffi::CStr;
-use core::mem::transmute;
-use core::ptr::{copy_nonoverlapping, null, null_mut};
+//! Destroying blocks by their type in constant stack.
 
 use crate::abi::{
-    COUNT_ONE, COUNT_SHIFT, FIRST_PROGRAM_TYPE, MAX_DESTROY_DEPTH, TYPE_LINK, TYPE_MASK, TYPE_TEXT,
-    TypeInfo,
+    COUNT_ONE, COUNT_SHIFT, FIRST_PROGRAM_TYPE, MAX_DESTROY_DEPTH, TYPE_LINK, TYPE_MASK,
 };
-use crate::memory::{checked, heap};
-use crate::{errors, os};
+use crate::local::{call_generated, local};
+use crate::memory::heap;
+pub use crate::memory::types::type_info;
 
 /// The address of a control word.
 pub type Control = *mut u64;
@@ -21,44 +17,18 @@ struct Link {
     outer: Control,
 }
 
-static mut TYPES: *const TypeInfo = null();
-static mut TYPE_COUNT: usize = 0;
-/// The table, once it has been copied to join several.
-static mut JOINED_TYPES: *mut u8 = null_mut();
-/// Blocks that wait to be destroyed. Each holds the next, over 8, in place of its count.
-static mut WAITING: Control = null_mut();
-static mut DRAINING: bool = false;
-
-/// Gives the number of the table's first row. The table lasts as long as its code does.
-#[unsafe(export_name = symbol!(kl_register_types))]
-pub unsafe extern "C" fn kl_register_types(types: *const TypeInfo, count: u32, check: u32) -> u32 {
-    let (known, count) = (TYPE_COUNT, count as usize);
-    if known == 0 {
-        TYPES = types;
-    } else if count > 0 {
-        let fits = known + count + FIRST_PROGRAM_TYPE as usize <= TYPE_MASK as usize;
-        let size = (known + count) * size_of::<TypeInfo>();
-        let joined: *mut TypeInfo = if fits { os::allocate(size).cast() } else { null_mut() };
-        if joined.is_null() {
-            errors::out_of_memory();
-            return 0;
-        }
-        copy_nonoverlapping(TYPES, joined, known);
-        copy_nonoverlapping(types, joined.add(known), count);
-        os::free(JOINED_TYPES);
-        (TYPES, JOINED_TYPES) = (joined, joined.cast());
-    }
-    TYPE_COUNT += count;
-    checked::add_object(check != 0);
-    known as u32 + FIRST_PROGRAM_TYPE
+/// The blocks that were too deep to destroy at once.
+pub struct Deferred {
+    /// Each holds the next, over 8, in place of its count.
+    waiting: Control,
+    is_draining: bool,
 }
 
 #[unsafe(export_name = symbol!(kl_destroy))]
 pub unsafe extern "C" fn kl_destroy(control: Control, depth: u32) {
     let number = (*control & TYPE_MASK) as u32;
     if number >= FIRST_PROGRAM_TYPE {
-        let destroy = type_info(number).destroy;
-        transmute::<usize, unsafe extern "C" fn(Control, u32)>(destroy)(control, depth);
+        call_generated(type_info(number).destroy, control as usize, depth as usize);
     } else if number == TYPE_LINK {
         destroy_link(control, depth);
     }
@@ -66,19 +36,20 @@ pub unsafe extern "C" fn kl_destroy(control: Control, depth: u32) {
 
 #[unsafe(export_name = symbol!(kl_destroy_deep))]
 pub unsafe extern "C" fn kl_destroy_deep(control: Control) {
-    *control = (*control & TYPE_MASK) | ((WAITING as u64 / 8) << COUNT_SHIFT);
-    WAITING = control;
-    if DRAINING {
+    let deferred = &raw mut (*local()).deferred;
+    *control = (*control & TYPE_MASK) | (((*deferred).waiting as u64 / 8) << COUNT_SHIFT);
+    (*deferred).waiting = control;
+    if (*deferred).is_draining {
         return;
     }
-    DRAINING = true;
-    while !WAITING.is_null() {
-        let control = WAITING;
-        WAITING = ((*control >> COUNT_SHIFT) * 8) as Control;
+    (*deferred).is_draining = true;
+    while !(*deferred).waiting.is_null() {
+        let control = (*deferred).waiting;
+        (*deferred).waiting = ((*control >> COUNT_SHIFT) * 8) as Control;
         *control &= TYPE_MASK;
         kl_destroy(control, 0);
     }
-    DRAINING = false;
+    (*deferred).is_draining = false;
 }
 
 #[unsafe(export_name = symbol!(kl_link))]
@@ -98,20 +69,6 @@ pub unsafe extern "C" fn kl_link(inner: Control, outer: Control) -> Control {
     retain(inner);
     retain(outer);
     link
-}
-
-/// The row of a record or an array's block.
-#[inline(always)]
-pub unsafe fn type_info<'a>(number: u32) -> &'a TypeInfo {
-    &*TYPES.add((number - FIRST_PROGRAM_TYPE) as usize)
-}
-
-pub unsafe fn type_name<'a>(number: u32) -> &'a [u8] {
-    match number {
-        TYPE_TEXT => b"TText",
-        1..FIRST_PROGRAM_TYPE => b"local reference",
-        _ => CStr::from_ptr(type_info(number).name as *const _).to_bytes(),
-    }
 }
 
 /// Null is ignored.

@@ -3,8 +3,10 @@
 use core::ptr::{copy_nonoverlapping, null_mut};
 
 use crate::abi::{MAX_SMALL_BLOCK, MIN_BLOCK};
-use crate::memory::{checked, pages};
-use crate::{STATE, os};
+use crate::local::{Local, local};
+use crate::memory::checked;
+use crate::memory::pages::pages;
+use crate::os;
 
 pub const MAX_SMALL: usize = MAX_SMALL_BLOCK as usize;
 
@@ -54,7 +56,7 @@ pub unsafe fn resize(
     type_number: u32,
 ) -> *mut u8 {
     if old > MAX_SMALL && new > MAX_SMALL && !checked::is_on() {
-        STATE.allocation_count += 1;
+        (*local()).state.allocation_count += 1;
         return take_large(old, new, || os::reallocate(block, new));
     }
     let moved = allocate(new, type_number);
@@ -67,25 +69,26 @@ pub unsafe fn resize(
 
 /// The head of the free list for a small size.
 #[inline(always)]
-pub unsafe fn free_list(size: usize) -> *mut *mut u8 {
-    (&raw mut STATE.free).cast::<*mut u8>().add(size / 8)
+pub unsafe fn free_list(local: *mut Local, size: usize) -> *mut *mut u8 {
+    (&raw mut (*local).state.free).cast::<*mut u8>().add(size / 8)
 }
 
 #[inline(always)]
 pub unsafe fn pop(size: usize) -> Option<*mut u8> {
-    let list = free_list(size);
+    let local = local();
+    let list = free_list(local, size);
     let block = *list;
     if block.is_null() {
         return None;
     }
     *list = *block.cast();
-    STATE.allocation_count += 1;
+    (*local).state.allocation_count += 1;
     Some(block)
 }
 
 #[inline(always)]
 unsafe fn push(block: *mut u8, size: usize) {
-    let list = free_list(size);
+    let list = free_list(local(), size);
     *block.cast() = *list;
     *list = block;
 }
@@ -93,13 +96,13 @@ unsafe fn push(block: *mut u8, size: usize) {
 #[inline(never)]
 unsafe fn allocate_slowly(size: usize, type_number: u32) -> *mut u8 {
     if checked::is_on() {
-        STATE.allocation_count += 1;
+        (*local()).state.allocation_count += 1;
         checked::allocate(size, type_number)
     } else if size > MAX_SMALL {
-        STATE.allocation_count += 1;
+        (*local()).state.allocation_count += 1;
         take_large(0, size, || os::allocate(size))
     } else {
-        pages::refill(size);
+        pages().refill(size);
         pop(size).unwrap_or(null_mut())
     }
 }
@@ -112,21 +115,21 @@ unsafe fn free_slowly(block: *mut u8, size: usize) {
     if size <= MAX_SMALL {
         push(block, size);
     } else {
-        pages::large_block_changed(size, 0);
+        pages().large_block_changed(size, 0);
         os::free(block);
     }
 }
 
 /// Asks libc for a large block in place of one of `old` bytes, after free pages have made way.
 unsafe fn take_large(old: usize, new: usize, ask: impl Fn() -> *mut u8) -> *mut u8 {
-    pages::make_way(new.saturating_sub(old));
+    pages().make_way(new.saturating_sub(old));
     let mut block = ask();
     if block.is_null() {
-        pages::release_all();
+        pages().release_all();
         block = ask();
     }
     if !block.is_null() {
-        pages::large_block_changed(old, new);
+        pages().large_block_changed(old, new);
         // A block that grows by doubling may be half empty, so it must be larger to gain as much.
         if new >= if old == 0 { 4 << 20 } else { 48 << 20 } {
             os::prefer_huge_block(block, new);

@@ -5,3 +5,4 @@ pub mod destroy;
 pub mod heap;
 pub mod pages;
 pub mod shared;
+pub mod types;

@@ -6,6 +6,7 @@
 
 use core::ptr::null_mut;
 
+use crate::local::local;
 use crate::memory::checked;
 use crate::memory::heap::{MAX_SMALL, free_list};
 use crate::os;
@@ -30,11 +31,17 @@ struct Page {
     carved: u32,
     /// Zero, except during a sweep.
     free: u32,
+    /// Among the pages that are in use.
+    newer: *mut Page,
+    older: *mut Page,
 }
 
-struct Pages {
+/// All zeros is a heap with no pages.
+pub struct Pages {
     /// By size over 8: the page being carved.
     carving: [*mut Page; MAX_SMALL / 8 + 1],
+    /// The pages in use, so that a thread can give back even those that a cycle keeps.
+    newest: *mut Page,
     /// Wholly free pages.
     pool: *mut Page,
     untouched: *mut u8,
@@ -51,211 +58,255 @@ struct Pages {
     large_peak: usize,
     /// The most that `small + large` has been.
     peak: usize,
-    /// Bytes to hand out before another sweep has been paid for.
+    /// Bytes to hand out before the next sweep, which keeps the time in sweeps proportional.
     debt: usize,
 }
 
-// SAFETY: all zeros are null pointers and empty counts.
-static mut PAGES: Pages = unsafe { core::mem::zeroed() };
-
-/// Fills an empty free list, in address order, unless memory has run out.
-pub unsafe fn refill(size: usize) {
-    let capacity = (PAGE - FIRST_BLOCK) / size;
-    let mut page = PAGES.carving[size / 8];
-    if page.is_null() || (*page).carved as usize == capacity {
-        let Some(taken) = take_page(size) else { return };
-        page = taken;
-        *page = Page { next: null_mut(), carved: 0, free: 0 };
-        PAGES.carving[size / 8] = page;
-    }
-    let carved = (*page).carved as usize;
-    let count = (CARVE_STEP / size).min(capacity - carved);
-    let mut block = page.cast::<u8>().add(FIRST_BLOCK + carved * size);
-    *free_list(size) = block;
-    for _ in 1..count {
-        *block.cast() = block.add(size);
-        block = block.add(size);
-    }
-    *block.cast::<*mut u8>() = null_mut();
-    (*page).carved += count as u32;
+/// The calling thread's.
+pub unsafe fn pages<'a>() -> &'a mut Pages {
+    &mut (*local()).pages
 }
 
-/// Gives free pages back to the system, as far as so many more bytes would make a new peak.
-pub unsafe fn make_way(size: usize) {
-    PAGES.debt = PAGES.debt.saturating_sub(size);
-    let excess = excess(size);
-    if excess > 0 {
-        let remaining = excess.saturating_sub(release(excess));
-        if remaining > 0 && PAGES.debt == 0 {
-            sweep();
-            release(remaining);
-        }
-    }
-}
-
-#[cold]
-pub unsafe fn release_all() {
-    sweep();
-    release(usize::MAX);
-}
-
-pub unsafe fn large_block_changed(old: usize, new: usize) {
-    PAGES.large = (PAGES.large + new).saturating_sub(old);
-    PAGES.large_peak = PAGES.large_peak.max(PAGES.large);
-    PAGES.peak = PAGES.peak.max(PAGES.small + PAGES.large);
-}
-
-/// How far so many more bytes would go past the peak.
-unsafe fn excess(size: usize) -> usize {
-    let footprint = (PAGES.small + PAGES.large).saturating_add(size);
-    footprint.saturating_sub(PAGES.peak.max(SMALL_FOOTPRINT))
-}
-
-unsafe fn take_page(size: usize) -> Option<*mut Page> {
-    PAGES.debt = PAGES.debt.saturating_sub(PAGE);
-    if PAGES.pool.is_null() && PAGES.debt == 0 && excess(PAGE) > 0 {
-        sweep();
-    }
-    let page = take_pooled().or_else(|| {
-        keep_spare(|| take_untouched());
-        take_untouched().or_else(|| {
-            sweep();
-            take_pooled()
-        })
-    });
-    if page.is_some() {
-        PAGES.may_borrow = 0;
-        return page;
-    }
-    // This allocation fails. The section that handles the error may then have one page a size.
-    let bit = 1 << (size / 8 - 1);
-    if PAGES.may_borrow & bit == 0 {
-        PAGES.may_borrow = u64::MAX;
-        return None;
-    }
-    PAGES.may_borrow &= !bit;
-    PAGES.spare_count = PAGES.spare_count.checked_sub(1)?;
-    Some(PAGES.spare[PAGES.spare_count])
-}
-
-unsafe fn keep_spare(take: impl Fn() -> Option<*mut Page>) {
-    while PAGES.spare_count < SPARE_PAGES
-        && let Some(page) = take()
-    {
-        PAGES.spare[PAGES.spare_count] = page;
-        PAGES.spare_count += 1;
-    }
-}
-
-unsafe fn add_to_pool(page: *mut Page) {
-    (*page).next = PAGES.pool;
-    PAGES.pool = page;
-}
-
-unsafe fn take_pooled() -> Option<*mut Page> {
-    let page = PAGES.pool;
-    PAGES.pool = page.as_ref()?.next;
-    Some(page)
-}
-
-unsafe fn take_untouched() -> Option<*mut Page> {
-    if PAGES.large_peak - PAGES.large > SMALL_FOOTPRINT {
-        // Freed large blocks would otherwise stay resident beside the new pages.
-        os::trim();
-        PAGES.large_peak = PAGES.large;
-    }
-    if PAGES.untouched_size == 0 {
-        let huge = PAGES.small >= HUGE_PAGES_FROM;
-        let (size, align) = if huge { (2 * HUGE_PAGE, HUGE_PAGE) } else { (16 * PAGE, PAGE) };
-        PAGES.untouched = os::map_aligned(size, align)?;
-        PAGES.untouched_size = size;
-        if huge {
-            os::prefer_huge_pages(PAGES.untouched, size);
-        }
-    }
-    let page = PAGES.untouched;
-    PAGES.untouched = page.add(PAGE);
-    PAGES.untouched_size -= PAGE;
-    PAGES.small += PAGE;
-    PAGES.peak = PAGES.peak.max(PAGES.small + PAGES.large);
-    Some(page.cast())
-}
-
-/// Unmaps pooled pages until so many bytes have gone, and says how many did.
-unsafe fn release(wanted: usize) -> usize {
-    let mut released = 0;
-    while released < wanted
-        && let Some(page) = take_pooled()
-    {
-        // The system refuses when it would have too many separate mappings.
-        if !os::unmap(page.cast(), PAGE) {
-            add_to_pool(page);
-            break;
-        }
-        released += PAGE;
-    }
-    PAGES.small -= released;
-    released
-}
-
-/// Moves every wholly free page to the pool.
-#[inline(never)]
-unsafe fn sweep() {
-    if checked::is_on() {
-        // An unchecked object may have put blocks from `malloc` in the lists.
-        return;
-    }
-    let kept: usize = (16..=MAX_SMALL).step_by(8).map(|size| sweep_list(size) * size).sum();
-    // Visiting a block that is reclaimed is paid for by its carving; the others by new memory.
-    PAGES.debt = kept / 16;
-    keep_spare(|| take_pooled());
-}
-
-/// Gives the number of blocks left in the list.
-unsafe fn sweep_list(size: usize) -> usize {
-    let page_of = |block: *mut u8| block.map_addr(|address| address & !(PAGE - 1)).cast::<Page>();
-    // The page being carved stays, or two sizes of temporary would take one page from each other.
-    let carving = PAGES.carving[size / 8];
-    let is_free = |page: *mut Page| (*page).free == (*page).carved && page != carving;
-
-    let mut met: *mut Page = null_mut();
-    let (mut kept, mut reclaimed) = (0, 0);
-    let mut block = *free_list(size);
-    while !block.is_null() {
-        let page = page_of(block);
-        if (*page).free == 0 {
-            (*page).next = met;
-            met = page;
-        }
-        (*page).free += 1;
-        kept += 1;
-        if is_free(page) {
-            kept -= (*page).carved as usize;
-            reclaimed += 1;
-        }
-        block = *block.cast();
-    }
-
-    if reclaimed > 0 {
-        let mut link = free_list(size);
-        for _ in 0..kept {
-            let mut block = *link;
-            while is_free(page_of(block)) {
-                block = *block.cast();
+impl Pages {
+    /// Fills an empty free list, in address order, unless memory has run out.
+    pub unsafe fn refill(&mut self, size: usize) {
+        let capacity = (PAGE - FIRST_BLOCK) / size;
+        let mut page = self.carving[size / 8];
+        if page.is_null() || (*page).carved as usize == capacity {
+            let Some(taken) = self.take_page(size) else { return };
+            page = taken;
+            *page = Page {
+                next: null_mut(),
+                carved: 0,
+                free: 0,
+                newer: null_mut(),
+                older: self.newest,
+            };
+            if let Some(older) = self.newest.as_mut() {
+                older.newer = page;
             }
-            *link = block;
-            link = block.cast();
+            self.newest = page;
+            self.carving[size / 8] = page;
         }
-        *link = null_mut();
+        let carved = (*page).carved as usize;
+        let count = (CARVE_STEP / size).min(capacity - carved);
+        let mut block = page.cast::<u8>().add(FIRST_BLOCK + carved * size);
+        *free_list(local(), size) = block;
+        for _ in 1..count {
+            *block.cast() = block.add(size);
+            block = block.add(size);
+        }
+        *block.cast::<*mut u8>() = null_mut();
+        (*page).carved += count as u32;
     }
 
-    while !met.is_null() {
-        let page = met;
-        met = (*page).next;
-        if is_free(page) {
-            add_to_pool(page);
+    /// Gives free pages back to the system, as far as so many more bytes would make a new peak.
+    pub unsafe fn make_way(&mut self, size: usize) {
+        self.debt = self.debt.saturating_sub(size);
+        let excess = self.excess(size);
+        if excess > 0 {
+            let remaining = excess.saturating_sub(self.release(excess));
+            if remaining > 0 && self.debt == 0 {
+                self.sweep();
+                self.release(remaining);
+            }
         }
-        (*page).free = 0;
     }
-    kept
+
+    #[cold]
+    pub unsafe fn release_all(&mut self) {
+        self.sweep();
+        self.release(usize::MAX);
+    }
+
+    /// Gives back every page that holds no block, those kept in reserve too.
+    pub unsafe fn release_unused(&mut self) {
+        self.carving = [null_mut(); _];
+        self.sweep();
+        self.release_reserves();
+    }
+
+    unsafe fn release_reserves(&mut self) {
+        self.release(usize::MAX);
+        for &page in &self.spare[..core::mem::take(&mut self.spare_count)] {
+            os::unmap(page.cast(), PAGE);
+            self.small -= PAGE;
+        }
+        if self.untouched_size > 0 {
+            os::unmap(self.untouched, core::mem::take(&mut self.untouched_size));
+        }
+    }
+
+    pub unsafe fn large_block_changed(&mut self, old: usize, new: usize) {
+        self.large = (self.large + new).saturating_sub(old);
+        self.large_peak = self.large_peak.max(self.large);
+        self.peak = self.peak.max(self.small + self.large);
+    }
+
+    /// How far so many more bytes would go past the peak.
+    unsafe fn excess(&mut self, size: usize) -> usize {
+        let footprint = (self.small + self.large).saturating_add(size);
+        footprint.saturating_sub(self.peak.max(SMALL_FOOTPRINT))
+    }
+
+    unsafe fn take_page(&mut self, size: usize) -> Option<*mut Page> {
+        self.debt = self.debt.saturating_sub(PAGE);
+        if self.pool.is_null() && self.debt == 0 && self.excess(PAGE) > 0 {
+            self.sweep();
+        }
+        let page = self.take_pooled().or_else(|| {
+            self.keep_spare(Pages::take_untouched);
+            self.take_untouched().or_else(|| {
+                self.sweep();
+                self.take_pooled()
+            })
+        });
+        if page.is_some() {
+            self.may_borrow = 0;
+            return page;
+        }
+        // This allocation fails. The section that handles the error may then have one page a size.
+        let bit = 1 << (size / 8 - 1);
+        if self.may_borrow & bit == 0 {
+            self.may_borrow = u64::MAX;
+            return None;
+        }
+        self.may_borrow &= !bit;
+        self.spare_count = self.spare_count.checked_sub(1)?;
+        Some(self.spare[self.spare_count])
+    }
+
+    unsafe fn keep_spare(&mut self, take: unsafe fn(&mut Pages) -> Option<*mut Page>) {
+        while self.spare_count < SPARE_PAGES
+            && let Some(page) = take(self)
+        {
+            self.spare[self.spare_count] = page;
+            self.spare_count += 1;
+        }
+    }
+
+    /// Moves a page that was in use to the pool.
+    unsafe fn retire(&mut self, page: *mut Page) {
+        let Page { newer, older, .. } = *page;
+        *newer.as_mut().map_or(&mut self.newest, |newer| &mut newer.older) = older;
+        if let Some(older) = older.as_mut() {
+            older.newer = newer;
+        }
+        self.add_to_pool(page);
+    }
+
+    unsafe fn add_to_pool(&mut self, page: *mut Page) {
+        (*page).next = self.pool;
+        self.pool = page;
+    }
+
+    unsafe fn take_pooled(&mut self) -> Option<*mut Page> {
+        let page = self.pool;
+        self.pool = page.as_ref()?.next;
+        Some(page)
+    }
+
+    unsafe fn take_untouched(&mut self) -> Option<*mut Page> {
+        if self.large_peak - self.large > SMALL_FOOTPRINT {
+            // Freed large blocks would otherwise stay resident beside the new pages.
+            os::trim();
+            self.large_peak = self.large;
+        }
+        if self.untouched_size == 0 {
+            let huge = self.small >= HUGE_PAGES_FROM;
+            let (size, align) = if huge { (2 * HUGE_PAGE, HUGE_PAGE) } else { (16 * PAGE, PAGE) };
+            self.untouched = os::map_aligned(size, align)?;
+            self.untouched_size = size;
+            if huge {
+                os::prefer_huge_pages(self.untouched, size);
+            }
+        }
+        let page = self.untouched;
+        self.untouched = page.add(PAGE);
+        self.untouched_size -= PAGE;
+        self.small += PAGE;
+        self.peak = self.peak.max(self.small + self.large);
+        Some(page.cast())
+    }
+
+    /// Unmaps pooled pages until so many bytes have gone, and says how many did.
+    unsafe fn release(&mut self, wanted: usize) -> usize {
+        let mut released = 0;
+        while released < wanted
+            && let Some(page) = self.take_pooled()
+        {
+            // The system refuses when it would have too many separate mappings.
+            if !os::unmap(page.cast(), PAGE) {
+                self.add_to_pool(page);
+                break;
+            }
+            released += PAGE;
+        }
+        self.small -= released;
+        released
+    }
+
+    /// Moves every wholly free page to the pool.
+    #[inline(never)]
+    unsafe fn sweep(&mut self) {
+        if checked::is_on() {
+            // An unchecked object may have put blocks from `malloc` in the lists.
+            return;
+        }
+        let kept: usize =
+            (16..=MAX_SMALL).step_by(8).map(|size| self.sweep_list(size) * size).sum();
+        // Visiting a block that is reclaimed is paid for by its carving; the others by new memory.
+        self.debt = kept / 16;
+        self.keep_spare(Pages::take_pooled);
+    }
+
+    /// Gives the number of blocks left in the list.
+    unsafe fn sweep_list(&mut self, size: usize) -> usize {
+        let page_of =
+            |block: *mut u8| block.map_addr(|address| address & !(PAGE - 1)).cast::<Page>();
+        // The page being carved stays, or two sizes of temporary would take one page from each other.
+        let carving = self.carving[size / 8];
+        let is_free = |page: *mut Page| (*page).free == (*page).carved && page != carving;
+
+        let mut met: *mut Page = null_mut();
+        let (mut kept, mut reclaimed) = (0, 0);
+        let mut block = *free_list(local(), size);
+        while !block.is_null() {
+            let page = page_of(block);
+            if (*page).free == 0 {
+                (*page).next = met;
+                met = page;
+            }
+            (*page).free += 1;
+            kept += 1;
+            if is_free(page) {
+                kept -= (*page).carved as usize;
+                reclaimed += 1;
+            }
+            block = *block.cast();
+        }
+
+        if reclaimed > 0 {
+            let mut link = free_list(local(), size);
+            for _ in 0..kept {
+                let mut block = *link;
+                while is_free(page_of(block)) {
+                    block = *block.cast();
+                }
+                *link = block;
+                link = block.cast();
+            }
+            *link = null_mut();
+        }
+
+        while !met.is_null() {
+            let page = met;
+            met = (*page).next;
+            if is_free(page) {
+                self.retire(page);
+            }
+            (*page).free = 0;
+        }
+        kept
+    }
 }

@@ -5,7 +5,7 @@
 
 use core::sync::atomic::{AtomicUsize, Ordering};
 
-use crate::os;
+use crate::os::{self, valgrind};
 use crate::values::header::{Header, OWNS_SHARED};
 
 #[repr(C)]
@@ -57,6 +57,9 @@ impl<T> Shared<T> {
     }
 
     unsafe fn let_go(object: *mut Shared<T>) -> bool {
-        (*object).holders.fetch_sub(1, Ordering::AcqRel) == 1
+        valgrind::happens_before(object);
+        let was_last = (*object).holders.fetch_sub(1, Ordering::AcqRel) == 1;
+        valgrind::happens_after(object);
+        was_last
     }
 }

@@ -6,20 +6,22 @@
 
 mod switch;
 mod unix;
+pub mod valgrind;
 
 use core::ffi::CStr;
 
-pub use switch::call_on_stack;
+pub use switch::{call_on_stack, call_pinned};
 pub use unix::errno::{BROKEN_PIPE, Errno, NO_MEMORY, describe, error_kind};
 pub use unix::file::{File, OwnedFile};
+pub use unix::host::{CAN_CANCEL_FORK_HOOKS, cancel_hooks, first_release, on_exit, on_fork};
 pub use unix::memory::{
-    allocate, allocate_zeroed, find_byte, free, map_aligned, map_stack, prefer_huge_block,
-    prefer_huge_pages, reallocate, trim, unmap,
+    address_space_limit, allocate, allocate_zeroed, find_byte, free, map_aligned, map_stack,
+    prefer_huge_block, prefer_huge_pages, reallocate, trim, unmap,
 };
 pub use unix::path::{Folder, Path};
 pub use unix::process::{
     abort, environment_variable, exit, ignore_write_signals, random_seed, seconds_since_1970,
-    steady_nanoseconds,
+    sleep, steady_nanoseconds,
 };
 pub use unix::replace::Destination;
 pub use unix::thread::{Mutex, ThreadKey, current_thread, thread_stack};

@@ -1,13 +1,15 @@
-//! Calling a function on another stack.
+//! Calls that change the stack or the pinned register.
+//!
+//! Each describes its frame, so that debuggers and profilers see past it.
 
-// Both versions keep a frame pointer and describe it, so that debuggers see past the switch.
-#[cfg(target_arch = "x86_64")]
+/// Calls `function(argument)` on the stack whose highest address is `top`.
 #[unsafe(naked)]
 pub unsafe extern "C" fn call_on_stack(
-    function: unsafe extern "C" fn() -> u32,
+    argument: *mut u8,
+    function: unsafe extern "C" fn(*mut u8),
     top: usize,
-    request: &[usize; 6],
-) -> u32 {
+) {
+    #[cfg(target_arch = "x86_64")]
     core::arch::naked_asm!(
         ".cfi_startproc",
         "push rbp",
@@ -15,25 +17,15 @@ pub unsafe extern "C" fn call_on_stack(
         ".cfi_offset rbp, -16",
         "mov rbp, rsp",
         ".cfi_def_cfa_register rbp",
-        "mov rax, rdx",
-        "rol rdi, 3; rol rdi, 13; rol rdi, 61; rol rdi, 51; xchg rbx, rbx",
-        "lea rsp, [rsi - 64]",
-        "call rdi",
+        "lea rsp, [rdx - 64]",
+        "call rsi",
         "mov rsp, rbp",
         "pop rbp",
         ".cfi_def_cfa rsp, 8",
         "ret",
         ".cfi_endproc",
-    )
-}
-
-#[cfg(target_arch = "aarch64")]
-#[unsafe(naked)]
-pub unsafe extern "C" fn call_on_stack(
-    function: unsafe extern "C" fn() -> u32,
-    top: usize,
-    request: &[usize; 6],
-) -> u32 {
+    );
+    #[cfg(target_arch = "aarch64")]
     core::arch::naked_asm!(
         ".cfi_startproc",
         "stp x29, x30, [sp, #-16]!",
@@ -41,18 +33,48 @@ pub unsafe extern "C" fn call_on_stack(
         ".cfi_def_cfa x29, 16",
         ".cfi_offset x29, -16",
         ".cfi_offset x30, -8",
-        "mov x4, x2",
-        "ror x12, x12, #3",
-        "ror x12, x12, #13",
-        "ror x12, x12, #51",
-        "ror x12, x12, #61",
-        "orr x10, x10, x10",
-        "sub sp, x1, #64",
-        "blr x0",
+        "sub sp, x2, #64",
+        "blr x1",
         "mov sp, x29",
         "ldp x29, x30, [sp], #16",
         ".cfi_def_cfa sp, 0",
         "ret",
         ".cfi_endproc",
-    )
+    );
+}
+
+/// Calls `function(a, b)` with `pinned` in the register that Cranelift pins: `r15`, or `x21`.
+#[unsafe(naked)]
+pub unsafe extern "C" fn call_pinned(a: usize, b: usize, function: usize, pinned: *mut u8) -> u32 {
+    #[cfg(target_arch = "x86_64")]
+    core::arch::naked_asm!(
+        ".cfi_startproc",
+        "push r15",
+        ".cfi_def_cfa_offset 16",
+        ".cfi_offset r15, -16",
+        "mov r15, rcx",
+        "call rdx",
+        "pop r15",
+        ".cfi_def_cfa_offset 8",
+        "ret",
+        ".cfi_endproc",
+    );
+    #[cfg(target_arch = "aarch64")]
+    core::arch::naked_asm!(
+        ".cfi_startproc",
+        "stp x29, x30, [sp, #-32]!",
+        "mov x29, sp",
+        ".cfi_def_cfa x29, 32",
+        ".cfi_offset x29, -32",
+        ".cfi_offset x30, -24",
+        "str x21, [sp, #16]",
+        ".cfi_offset x21, -16",
+        "mov x21, x3",
+        "blr x2",
+        "ldr x21, [sp, #16]",
+        "ldp x29, x30, [sp], #32",
+        ".cfi_def_cfa sp, 0",
+        "ret",
+        ".cfi_endproc",
+    );
 }

@@ -1,25 +1,20 @@
-//! Calls from other languages: the lock, each thread's stack and last error, and what C releases.
+//! Calls from other languages, and what C holds afterwards.
 
 use core::ffi::c_char;
-use core::ops::Range;
-use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use core::ptr::null_mut;
 
-use crate::errors::report;
-use crate::errors::{flag, kl_drop_error, out_of_memory, pending};
+use crate::abi::{ErrorKind, SAVED_CONTEXT_SIZE, TYPE_MASK};
+use crate::errors::{Outcome, Raised, flag, kl_drop_error, out_of_memory, pending, raise, report};
 use crate::io::streams;
+use crate::local::{Local, call_generated, first, local, set_local};
 use crate::memory::destroy::{self, Control};
-use crate::process::{stack, start};
+use crate::memory::types;
+use crate::os;
+use crate::process::caller::{self, MESSAGE_SIZE};
+use crate::process::object::Object;
+use crate::process::stack::{self, Stack};
+use crate::process::{first_release, lock};
 use crate::text::buffer::Buffer;
-use crate::{STATE, os};
-
-const MESSAGE_SIZE: usize = 1024;
-
-/// All zeros until it is first used.
-struct Thread {
-    stack: Range<usize>,
-    /// Ends in a NUL.
-    message: [u8; MESSAGE_SIZE],
-}
 
 /// C's `kl_text`.
 #[repr(C)]
@@ -28,67 +23,77 @@ pub struct Text {
     size: usize,
 }
 
-static MUTEX: os::Mutex = os::Mutex::new();
-/// The thread that holds the mutex. A thread can only ever see itself here if it stored that.
-static OWNER: AtomicUsize = AtomicUsize::new(0);
-static mut DEPTH: u32 = 0;
-/// The stack limit to put back when the outermost call ends.
-static mut OUTER_LIMIT: usize = 0;
-static mut KEY: Option<os::ThreadKey> = None;
-/// Shared by the threads for which there is no memory.
-static mut SPARE_THREAD: Thread = Thread { stack: 0..0, message: [0; MESSAGE_SIZE] };
+/// What a call from C changes, and what was running before it needs again. Coroutines need not
+/// return in the order of their calls, so it is saved on both sides of the border.
+pub struct Context {
+    stack: Stack,
+    stack_limit: usize,
+    thread_data: usize,
+    is_main: bool,
+}
 
-#[unsafe(export_name = symbol!(kl_enter))]
-pub unsafe extern "C" fn kl_enter() {
-    lock();
-    if DEPTH == 1 {
-        start::seed_hashes();
-        OUTER_LIMIT = STATE.stack_limit;
-        let thread = thread();
-        if (*thread).stack.end == 0 || thread == &raw mut SPARE_THREAD {
-            (*thread).stack = os::thread_stack();
+const _: () = assert!(size_of::<Context>() <= SAVED_CONTEXT_SIZE as usize);
+
+/// The holder of the lock is an executable's `Main`. The lock guards it.
+static mut MAIN_IS_RUNNING: bool = false;
+
+#[unsafe(export_name = symbol!(kl_call_export))]
+pub unsafe extern "C" fn kl_call_export(object: *mut Object, body: usize, arguments: usize) -> u32 {
+    let mut kind = ErrorKind::OutOfMemory as u32;
+    enter(object, &mut || {
+        let is_guest = local() == first();
+        let mut outcome = run_body(object, body, arguments);
+        // A library cannot know when the process will end.
+        if is_guest && lock::is_outermost() && !lock::is_abandoned() {
+            match outcome {
+                Ok(()) => outcome = streams::flush(),
+                Err(Raised) => streams::flush_quietly(),
+            }
         }
-        stack::set_limit((*thread).stack.clone());
+        kind = outcome.map_or_else(|Raised| keep_message(), |()| 0);
+    });
+    kind
+}
+
+#[unsafe(export_name = symbol!(kl_before_c))]
+pub unsafe extern "C" fn kl_before_c(saved: *mut Context) {
+    let local = local();
+    let is_main = local == first() && MAIN_IS_RUNNING;
+    saved.write(Context { is_main, ..Context::of(local) });
+    if is_main {
+        main_pauses();
     }
 }
 
-#[unsafe(export_name = symbol!(kl_leave))]
-pub unsafe extern "C" fn kl_leave(failed: u32) -> u32 {
-    let mut failed = failed != 0;
-    if DEPTH == 1 {
-        STATE.stack_limit = OUTER_LIMIT;
-        if failed {
-            let _ = streams::write_accepted(1);
-        } else {
-            failed = streams::kl_flush() != 0;
-        }
+#[unsafe(export_name = symbol!(kl_after_c))]
+pub unsafe extern "C" fn kl_after_c(saved: &Context) {
+    if saved.is_main {
+        main_resumes();
     }
-    let kind = if failed { keep_message() } else { 0 };
-    unlock();
-    kind
+    saved.restore(local());
 }
 
 /// The last error of a call from this thread; valid until its next.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn kl_error_message() -> *const c_char {
-    lock();
-    let message = &raw const (*thread()).message;
-    unlock();
-    message.cast()
+    caller::existing().map_or(c"".as_ptr(), |caller| caller.message.as_ptr().cast())
 }
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn kl_retain(record: Control) {
-    lock();
-    destroy::retain(record);
-    unlock();
+    if !record.is_null() {
+        enter(owner_of(record), &mut || destroy::retain(record));
+    }
 }
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn kl_release(record: Control) {
-    lock();
-    destroy::release(record, 0);
-    unlock();
+    release_from_c(record);
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn kl_text_free(text: Option<&mut Text>) {
+    kl_free_exported_text(text);
 }
 
 #[unsafe(export_name = symbol!(kl_export_text))]
@@ -104,15 +109,120 @@ pub unsafe extern "C" fn kl_export_text(text: *mut Text, data: *const u8, size: 
     0
 }
 
-#[unsafe(export_name = symbol!(kl_text_free))]
-pub unsafe extern "C" fn kl_text_free(text: Option<&mut Text>) {
+#[unsafe(export_name = symbol!(kl_free_exported_text))]
+pub unsafe extern "C" fn kl_free_exported_text(text: Option<&mut Text>) {
     let Some(text) = text else { return };
     os::free(text.data);
-    *text = Text { data: core::ptr::null_mut(), size: 0 };
+    *text = Text { data: null_mut(), size: 0 };
+}
+
+/// Keeps calls from C out while an executable's own code runs.
+pub unsafe fn main_resumes() {
+    lock::acquire();
+    lock::watch_forks();
+    MAIN_IS_RUNNING = true;
+}
+
+pub unsafe fn main_pauses() {
+    MAIN_IS_RUNNING = false;
+    lock::release();
+}
+
+pub unsafe fn release_from_c(record: Control) {
+    if record.is_null() || lock::is_abandoned() {
+        return;
+    }
+    let mut is_ours = true;
+    enter(owner_of(record), &mut || {
+        is_ours = local() != first() || types::is_known((*record & TYPE_MASK) as u32);
+        if is_ours {
+            destroy::release(record, 0);
+        }
+    });
+    if !is_ours {
+        first_release::release_theirs(record);
+    }
+}
+
+/// Runs work for C, with a stack and a heap: on a thread that `object` started its own, and
+/// otherwise the first thread's, under the lock. It does nothing if there is no memory for a stack.
+#[inline(always)]
+pub unsafe fn enter(object: *mut Object, work: &mut dyn FnMut()) {
+    let own = local();
+    if own != first() && (*own).owner == object && (*own).stack.is_current() {
+        return work();
+    }
+    if own != first() && (*own).owner == object {
+        return stack::run_on_temporary_stack(own, work);
+    }
+    lock::acquire();
+    if own != first() {
+        set_local(first());
+    }
+    let saved = Context::of(first());
+    let was_main = (&raw mut MAIN_IS_RUNNING).replace(false);
+    if saved.stack.is_current() {
+        work();
+    } else {
+        stack::run_as_guest(
+            caller::current().map_or(Stack::default(), |caller| caller.stack),
+            work,
+        );
+    }
+    saved.restore(first());
+    MAIN_IS_RUNNING = was_main;
+    if own != first() {
+        set_local(own);
+    }
+    lock::release();
+}
+
+impl Context {
+    unsafe fn of(local: *mut Local) -> Context {
+        let Local { stack, ref state, .. } = *local;
+        Context {
+            stack,
+            stack_limit: state.stack_limit,
+            thread_data: state.thread_data,
+            is_main: false,
+        }
+    }
+
+    unsafe fn restore(&self, local: *mut Local) {
+        (*local).stack = self.stack;
+        (*local).state.stack_limit = self.stack_limit;
+        (*local).state.thread_data = self.thread_data;
+    }
+}
+
+/// The program that started the calling thread, if the record is one of that program's.
+unsafe fn owner_of(record: Control) -> *mut Object {
+    let owner = (*local()).owner;
+    let is_its = |owner: &Object| owner.type_numbers().contains(&((*record & TYPE_MASK) as u32));
+    if owner.as_ref().is_some_and(is_its) { owner } else { null_mut() }
+}
+
+#[inline(always)]
+unsafe fn run_body(object: *mut Object, body: usize, arguments: usize) -> Outcome {
+    let local = local();
+    if lock::is_abandoned() && local == first() {
+        // Whatever error was pending is in a heap that must not be touched.
+        pending().kind = 0;
+        return Err(raise(ErrorKind::InUse, "the process was forked during another thread's call"));
+    }
+    // Calls back and forth with C need not pass any function that checks the stack.
+    if stack::here() < (*local).state.stack_limit {
+        return Err(raise(ErrorKind::StackOverflow, "commands are nested too deeply"));
+    }
+    if local == first() {
+        (*object).prepare()?;
+    }
+    if call_generated(body, arguments, 0) == 0 { Ok(()) } else { Err(Raised) }
 }
 
 /// Puts the pending error into this thread's message, drops it, and gives its type.
 #[cold]
+#[inline(never)]
 unsafe fn keep_message() -> u32 {
     let mut line = Buffer::<{ MESSAGE_SIZE - 1 }>::new();
     report::headline(pending(), &mut |part| line.push(part));
@@ -121,43 +231,11 @@ unsafe fn keep_message() -> u32 {
         // The last character may have been cut in two.
         kept = &kept[..kept.iter().rposition(|byte| byte & 0xC0 != 0x80).unwrap_or(0)];
     }
-    let message = &mut (*thread()).message;
-    message[..kept.len()].copy_from_slice(kept);
-    message[kept.len()] = 0;
+    if let Some(caller) = caller::current() {
+        caller.message[..kept.len()].copy_from_slice(kept);
+        caller.message[kept.len()] = 0;
+    }
     let kind = pending().kind;
     kl_drop_error(pending());
     kind
-}
-
-unsafe fn lock() {
-    let this = os::current_thread();
-    if OWNER.load(Relaxed) != this {
-        MUTEX.lock();
-        OWNER.store(this, Relaxed);
-    }
-    DEPTH += 1;
-}
-
-unsafe fn unlock() {
-    DEPTH -= 1;
-    if DEPTH == 0 {
-        OWNER.store(0, Relaxed);
-        MUTEX.unlock();
-    }
-}
-
-/// Needs the lock.
-unsafe fn thread() -> *mut Thread {
-    let known = KEY;
-    let Some(key) = known.or_else(os::ThreadKey::new) else { return &raw mut SPARE_THREAD };
-    KEY = Some(key);
-    let mut thread = key.get();
-    if thread.is_null() {
-        thread = os::allocate_zeroed(1, size_of::<Thread>());
-        if thread.is_null() || !key.set(thread) {
-            os::free(thread);
-            return &raw mut SPARE_THREAD;
-        }
-    }
-    thread.cast()
 }

@@ -1,41 +1,42 @@
 //! The start and end of an executable, and its surroundings.
 
 use core::ffi::{CStr, c_char};
-use core::mem::transmute;
-use core::ptr::null;
+use core::ptr::null_mut;
+use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use crate::abi::{OPTION_SILENT, Start};
-use crate::errors::report;
-use crate::errors::{flag, kl_drop_error, pending};
+use crate::abi::{OBJECT_ADMITS_CALLS, OBJECT_CHECKS_MEMORY, OPTION_SILENT};
+use crate::errors::{Error, flag, kl_drop_error, pending, report};
 use crate::io::streams;
-use crate::memory::{checked, destroy};
-use crate::process::stack;
+use crate::local::call_generated;
+use crate::memory::checked;
+use crate::os;
+use crate::process::object::Object;
+use crate::process::{export, stack};
 use crate::values::assign::set_bytes;
 use crate::values::header::Header;
-use crate::{STATE, os};
 
 const FAILED: u32 = 1;
 const LEAKED: u32 = 3;
 
-static mut START: *const Start = null();
+/// Both are set before any KL code runs.
+static mut PROGRAM: *mut Object = null_mut();
 static mut ARGUMENTS: &[*const c_char] = &[];
 
 #[unsafe(export_name = symbol!(kl_main))]
 pub unsafe extern "C" fn kl_main(
     count: i32,
     arguments: *const *const c_char,
-    start: &Start,
+    program: *mut Object,
 ) -> u32 {
-    START = start;
+    PROGRAM = program;
     if count > 1 {
         ARGUMENTS = core::slice::from_raw_parts(arguments.add(1), count as usize - 1);
     }
     // A failed write is then an error like any other, instead of the end of the process.
     os::ignore_write_signals();
-    seed_hashes();
-    let types = start.types as *const _;
-    destroy::kl_register_types(types, start.type_count as u32, start.check_memory as u32);
-    stack::run_on_large_stack(run)
+    let mut status = 0;
+    stack::run_on_large_stack(&mut || status = run(program));
+    status
 }
 
 #[unsafe(export_name = symbol!(kl_test_ordinal))]
@@ -47,7 +48,7 @@ pub unsafe extern "C" fn kl_test_ordinal() -> u32 {
 #[unsafe(export_name = symbol!(kl_exit))]
 pub unsafe extern "C" fn kl_exit(status: i32) -> u32 {
     if streams::kl_flush() == 0 {
-        os::exit(status);
+        exit(status);
     }
     1
 }
@@ -79,38 +80,54 @@ pub unsafe extern "C" fn kl_get_environment(
 
 /// False if KL code is only part of another program.
 pub unsafe fn is_executable() -> bool {
-    !START.is_null()
+    !PROGRAM.is_null()
 }
 
-pub unsafe fn seed_hashes() {
-    if STATE.hash_seed == 0 {
-        STATE.hash_seed = os::random_seed();
+/// Ends the process. C's `exit` must not run on two threads, so a second caller waits for the first.
+pub unsafe fn exit(status: i32) -> ! {
+    claim_exit();
+    os::exit(status)
+}
+
+/// Reports an error that nothing handled, after the output that came before it.
+pub unsafe fn report_unhandled(error: &Error) {
+    streams::flush_quietly();
+    if error.options & OPTION_SILENT == 0 {
+        report::unhandled(error);
     }
 }
 
-unsafe extern "C" fn run() -> u32 {
-    let start = &*START;
-    let failed = transmute::<usize, unsafe extern "C" fn() -> u32>(start.run)() != 0;
+fn claim_exit() {
+    static EXITING: AtomicUsize = AtomicUsize::new(0);
+    let this = os::current_thread();
+    while EXITING.compare_exchange(0, this, Relaxed, Relaxed).is_err_and(|other| other != this) {
+        os::sleep(1_000_000_000);
+    }
+}
+
+unsafe fn run(program: *mut Object) -> u32 {
+    let admits_calls = (*program).has(OBJECT_ADMITS_CALLS);
+    if admits_calls {
+        export::main_resumes();
+    }
+    let failed = (*program).start().is_err() || call_generated((*program).abi().run, 0, 0) != 0;
     let mut status = 0;
-    if failed {
-        // The program's error matters more than one in writing its last output.
-        let _ = streams::write_accepted(1);
-    }
     if failed || streams::kl_flush() != 0 {
-        if pending().options & OPTION_SILENT == 0 {
-            report::unhandled(pending());
-        }
+        report_unhandled(pending());
         status = FAILED;
     }
-    if start.check_memory != 0 {
+    claim_exit();
+    if (*program).has(OBJECT_CHECKS_MEMORY) {
         kl_drop_error(pending());
-        if start.finish != 0 {
-            transmute::<usize, unsafe extern "C" fn()>(start.finish)();
-        }
+        (*program).finish();
         streams::release();
         if checked::report_leaks() {
             status = LEAKED;
         }
+    }
+    if admits_calls {
+        // C's own hooks at the exit may wait for a thread that is calling in.
+        export::main_pauses();
     }
     status
 }

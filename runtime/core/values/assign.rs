@@ -1,11 +1,11 @@
 //! `Set` on a text or an array whose storage method is known only at run time.
 
-use core::mem::transmute;
 use core::ops::Range;
 use core::ptr::{copy, copy_nonoverlapping};
 
 use crate::abi::{COUNT_ONE, TYPE_TEXT, TypeInfo};
 use crate::errors::{Outcome, flag, out_of_memory};
+use crate::local::call_generated;
 use crate::memory::destroy::type_info;
 use crate::os;
 use crate::values::header::{Header, OUTGROWN, Storage, in_use};
@@ -77,9 +77,8 @@ pub unsafe fn set_bytes(text: &mut Header, bytes: &[u8]) -> Outcome {
 
 pub unsafe fn drop_items(data: *mut u8, ordinals: Range<u32>, info: &TypeInfo) {
     if info.drop_item != 0 {
-        let drop = transmute::<usize, unsafe extern "C" fn(*mut u8, u32)>(info.drop_item);
         for ordinal in ordinals {
-            drop(item(data, ordinal, info), 0);
+            call_generated(info.drop_item, item(data, ordinal, info) as usize, 0);
         }
     }
 }
@@ -138,7 +137,7 @@ unsafe fn assign_held(array: &mut Header, source: &mut Header, info: &TypeInfo) 
             if info.default_item == 0 {
                 default.write_bytes(0, info.item_size);
             } else {
-                transmute::<usize, unsafe extern "C" fn(*mut u8)>(info.default_item)(default);
+                call_generated(info.default_item, default as usize, 0);
             }
             overwrite(item(array.data, ordinal, info), default, info);
         }
@@ -175,9 +174,7 @@ unsafe fn overwrite(slot: *mut u8, value: *mut u8, info: &TypeInfo) {
         drop_items(slot, 0..1, info);
         copy_nonoverlapping(value, slot, info.item_size);
     } else {
-        transmute::<usize, unsafe extern "C" fn(*mut u8, *mut u8)>(info.overwrite_item)(
-            slot, value,
-        );
+        call_generated(info.overwrite_item, slot as usize, value as usize);
     }
 }
 

@@ -34,6 +34,15 @@ fn memory_that_really_ran_out_can_be_used_again() {
 
 #[test]
 #[cfg(target_os = "linux")]
+fn a_larger_address_space_never_leaves_the_heap_less() {
+    let program = Program::build("tests/tests/library/programs/system.kl", &[]);
+    for kilobytes in (50_000..300_000).step_by(15_000) {
+        program.shell(&format!("ulimit -v {kilobytes}; ./program large")).prints("20000000\n");
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
 fn a_full_disk_is_an_error_on_every_way_out() {
     let program = Program::checked("system");
     let full = "InputOutput: cannot write to standard output: No space left on device";

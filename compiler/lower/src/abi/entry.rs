@@ -4,10 +4,10 @@ use std::mem::{offset_of, size_of};
 
 use klc_mir::Scalar::{I32, I64};
 use klc_mir::{
-    self as ir, Address, Call, Callee, CallingConvention, Data, DataId, Scalar, Signature, Switch,
-    Terminator, Values,
+    self as ir, Address, Call, Callee, CallingConvention, Import, ModRef, Scalar, Signature,
+    Switch, Terminator,
 };
-use klc_runtime::abi::{RuntimeFunction, Start};
+use klc_runtime::abi::{self, Object, RuntimeFunction};
 use klc_typed::{Entry, FunctionId};
 
 use crate::abi::convention::PassMode;
@@ -17,62 +17,120 @@ use crate::glue::destroy::Contents;
 use crate::program::ProgramLowerer;
 use crate::values::operand::Form;
 
-impl<'p> ProgramLowerer<'p> {
-    /// Adds the roots. Gives an executable's `abi::Start`, which is complete only at the end.
-    pub fn add_entry_points(&mut self) -> Option<DataId> {
-        self.add_exports();
-        let commands = match &self.program.entry {
-            Entry::None => return None,
-            Entry::Main(main) => std::slice::from_ref(main),
-            Entry::Tests(tests) => tests,
-        };
+/// The functions of an `abi::Object`, by their offsets.
+pub struct EntryPoints(Vec<(usize, ir::FunctionId)>);
 
-        let program = self.generate(
-            "program",
-            Signature { can_fail: true, ..Signature::default() },
-            |this| {
-                this.initialise_globals();
-                this.run_one_of(commands);
-            },
-        );
-        let run = self.generate("run", c_signature(&[], &[I32]), |this| {
-            this.return_outcome(program, Values::new(), |_, failed| failed);
+impl<'p> ProgramLowerer<'p> {
+    /// Adds the roots.
+    pub fn add_entry_points(&mut self) -> EntryPoints {
+        self.add_exports();
+        let initialise = self.generate_for_runtime("initialise", &[], |this| {
+            this.initialise_globals();
+            this.return_values(&[]);
         });
-        let mut addresses = vec![
-            (offset_of!(Start, run) as u32, Address::Function(run)),
-            (offset_of!(Start, types) as u32, Address::Data(self.type_table.data)),
-        ];
-        let mut bytes = vec![0; size_of::<Start>()];
-        if self.options.check_memory {
+        let mut functions = vec![(offset_of!(Object, initialise), initialise)];
+        if self.options.check_memory || self.is_library() {
             let finish =
-                self.generate("finish", c_signature(&[], &[]), |this| this.release_globals());
-            addresses.push((offset_of!(Start, finish) as u32, Address::Function(finish)));
-            bytes[offset_of!(Start, check_memory)] = 1;
+                self.generate("finish", c_signature(&[], &[]), |this| this.empty_globals());
+            functions.push((offset_of!(Object, finish), finish));
         }
-        let start = self.output.data.push(Data {
-            name: "start".into(),
-            size: bytes.len() as u32,
-            bytes,
-            addresses,
-            ..Data::default()
+        functions.push(match &self.program.entry {
+            Entry::None => (offset_of!(Object, watch), self.add_unloading()),
+            Entry::Main(main) => {
+                (offset_of!(Object, run), self.add_main(std::slice::from_ref(main)))
+            }
+            Entry::Tests(tests) => (offset_of!(Object, run), self.add_main(tests)),
         });
+        EntryPoints(functions)
+    }
+
+    /// Fills in the `abi::Object`, once every function has been lowered.
+    pub fn describe_object(&mut self, EntryPoints(functions): EntryPoints) {
+        let flags = [
+            (self.options.check_memory, abi::OBJECT_CHECKS_MEMORY),
+            (self.admits_calls(), abi::OBJECT_ADMITS_CALLS),
+        ];
+        let numbers = [
+            (offset_of!(Object, first_type), abi::FIRST_PROGRAM_TYPE),
+            (offset_of!(Object, type_count), self.type_table.rows.len() as u32),
+            (
+                offset_of!(Object, flags),
+                flags.iter().filter(|flag| flag.0).map(|flag| flag.1 as u32).sum(),
+            ),
+        ];
+        let mut addresses = vec![(offset_of!(Object, types), Address::Data(self.type_table.data))];
+        addresses.extend(functions.into_iter().map(|(offset, id)| (offset, Address::Function(id))));
+        let data = &mut self.output.data[self.object];
+        (data.size, data.bytes) = (size_of::<Object>() as u32, vec![0; size_of::<Object>()]);
+        for (offset, number) in numbers {
+            data.bytes[offset..][..4].copy_from_slice(&number.to_le_bytes());
+        }
+        data.addresses
+            .extend(addresses.into_iter().map(|(offset, address)| (offset as u32, address)));
+    }
+
+    /// Whether C may call KL code while this program is inside a call to C.
+    pub fn admits_calls(&self) -> bool {
+        self.options.shares_runtime || self.has_exports
+    }
+
+    /// Adds C's `main`, and gives the function that the runtime then runs.
+    fn add_main(&mut self, commands: &[FunctionId]) -> ir::FunctionId {
         let main = self.generate("main", c_signature(&[I32, I64], &[I32]), |this| {
-            let (parameters, start) = (this.ir.parameters(), this.ir.address(Address::Data(start)));
-            let status =
-                this.ir.call_runtime(RuntimeFunction::Main, &[parameters[0], parameters[1], start]);
+            let (parameters, object) = (this.ir.parameters(), this.object_address());
+            let status = this
+                .ir
+                .call_runtime(RuntimeFunction::Main, &[parameters[0], parameters[1], object]);
             this.return_values(&status);
         });
         self.output.functions[main].export = Some("main".into());
-        Some(start)
+        self.generate_for_runtime("program", &[], |this| this.run_one_of(commands))
     }
 
-    pub fn finish_entry_points(&mut self, start: Option<DataId>) {
-        self.finish_exports();
-        if let Some(start) = start {
-            let count = self.type_table.rows.len() as u64;
-            self.output.data[start].bytes[offset_of!(Start, type_count)..][..8]
-                .copy_from_slice(&count.to_le_bytes());
-        }
+    /// Gives `abi::Object::watch`.
+    fn add_unloading(&mut self) -> ir::FunctionId {
+        let unload = self.generate("unload", c_signature(&[], &[]), |this| {
+            let object = this.object_address();
+            this.ir.call_runtime(RuntimeFunction::Unload, &[object]);
+            this.return_values(&[]);
+        });
+        let signature = c_signature(&[I64], &[I32]);
+        let atexit =
+            self.import(Import { symbol: "atexit".into(), signature, mod_ref: ModRef::Anything });
+        self.generate("watch", c_signature(&[], &[]), |this| {
+            let unload = this.ir.address(Address::Function(unload));
+            this.ir.call_for_results(Callee::Import(atexit), &[unload], [I32]);
+            this.return_values(&[]);
+        })
+    }
+
+    /// Adds a function that can fail, behind one in C's convention that gives 1 if it has, else 0.
+    pub fn generate_for_runtime(
+        &mut self,
+        name: &str,
+        parameters: &[Scalar],
+        body: impl FnOnce(&mut FunctionLowerer<'_, 'p>),
+    ) -> ir::FunctionId {
+        let outer = c_signature(parameters, &[I32]);
+        let inner = Signature {
+            parameters: outer.parameters.clone(),
+            can_fail: true,
+            ..Signature::default()
+        };
+        let function = self.generate(name, inner, body);
+        self.generate(&format!("run {name}"), outer, |this| {
+            let (done, failed) = (this.ir.hot_block(), this.ir.cold_block());
+            let call = Box::new(Call {
+                callee: Callee::Function(function),
+                arguments: this.ir.parameters(),
+            });
+            this.ir.end(Terminator::Invoke { call, done, failed });
+            for (block, flag) in [(done, 0), (failed, 1)] {
+                this.switch_to(block);
+                let flag = this.ir.int(flag);
+                this.return_values(&[flag]);
+            }
+        })
     }
 
     /// Adds a function that has no source.
@@ -103,26 +161,12 @@ pub fn c_signature(parameters: &[Scalar], results: &[Scalar]) -> Signature {
 }
 
 impl FunctionLowerer<'_, '_> {
-    /// Calls a function that can fail, and returns what `status` makes of 1 if it does, else 0.
-    pub fn return_outcome(
-        &mut self,
-        function: ir::FunctionId,
-        arguments: Values,
-        status: impl Fn(&mut Self, ir::Value) -> ir::Value,
-    ) {
-        let (done, failed) = (self.ir.hot_block(), self.ir.cold_block());
-        let call = Box::new(Call { callee: Callee::Function(function), arguments });
-        self.ir.end(Terminator::Invoke { call, done, failed });
-        for (block, flag) in [(done, 0), (failed, 1)] {
-            self.switch_to(block);
-            let flag = self.ir.int(flag);
-            let status = status(self, flag);
-            self.return_values(&[status]);
-        }
+    pub fn object_address(&mut self) -> ir::Value {
+        self.ir.address(Address::Data(self.lowerer.object))
     }
 
     /// If this fails, the variables that it has not reached are zeros, which can be released.
-    pub fn initialise_globals(&mut self) {
+    fn initialise_globals(&mut self) {
         self.ir.function.in_library = false;
         for (id, global) in &self.lowerer.program.globals {
             self.with_temporaries(|this| {
@@ -138,10 +182,13 @@ impl FunctionLowerer<'_, '_> {
         (self.ir.function.in_library, self.span) = (true, None);
     }
 
-    fn release_globals(&mut self) {
+    fn empty_globals(&mut self) {
         for (id, global) in &self.lowerer.program.globals {
-            let memory = self.global_memory(id);
-            self.release_at(global.ty, memory, Contents::ValueOrZeros);
+            if self.reprs.of(global.ty).drops {
+                let memory = self.global_memory(id);
+                self.release_at(global.ty, memory, Contents::ValueOrZeros);
+                self.clear(global.ty, memory);
+            }
         }
         self.return_values(&[]);
     }

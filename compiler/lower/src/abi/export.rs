@@ -2,28 +2,21 @@
 
 use klc_mir::Scalar::{I32, I64};
 use klc_mir::{
-    self as ir, Address, Callee, CallingConvention, Condition, Data, Import, ModRef, Pointer,
-    Region, Signature, Value,
+    self as ir, Address, Callee, CallingConvention, Condition, Pointer, Region, Signature, Value,
+    Values,
 };
 use klc_runtime::abi::{self, RuntimeFunction};
 use klc_typed::{Direction, FunctionId, Marshalling, Type, TypeId};
 use smallvec::smallvec;
 
 use crate::abi::convention::{ParameterAbi, PassMode};
-use crate::abi::entry::c_signature;
 use crate::abi::sites::Fault;
 use crate::analysis::aliasing::AliasSet;
 use crate::body::call::Passed;
 use crate::body::reference::Lent;
 use crate::function::FunctionLowerer;
-use crate::glue::destroy::Contents;
 use crate::program::ProgramLowerer;
 use crate::values::operand::{Claim, Form, Memory, Operand};
-
-/// The `u32`s of `TypeTable::base` after the first: the number of rows, and whether the module
-/// variables have their values.
-const ROW_COUNT: u32 = 4;
-const READY: u32 = 8;
 
 /// C's `kl_text`: an address, then a `size_t`.
 const TEXT_SIZE: u32 = 8;
@@ -39,28 +32,14 @@ struct CParameter {
 
 impl ProgramLowerer<'_> {
     pub fn add_exports(&mut self) {
-        let mut prepare = None;
         for (id, function) in &self.program.functions {
             let Some(symbol) = &function.export else { continue };
-            if prepare.is_none() && self.is_library() {
-                let signature = Signature { can_fail: true, ..Signature::default() };
-                prepare = Some(self.generate("prepare", signature, |this| this.prepare_object()));
-            }
-            let entry = self.export(id, prepare);
+            let entry = self.export(id);
             self.output.functions[entry].export = Some(symbol.clone());
         }
     }
 
-    pub fn finish_exports(&mut self) {
-        if let Some(base) = self.type_table.base {
-            let words = [0, self.type_table.rows.len() as u32, 0];
-            let bytes = words.map(u32::to_le_bytes).concat();
-            let data = &mut self.output.data[base];
-            *data = Data { size: bytes.len() as u32, bytes, ..data.clone() };
-        }
-    }
-
-    fn export(&mut self, id: FunctionId, prepare: Option<ir::FunctionId>) -> ir::FunctionId {
+    fn export(&mut self, id: FunctionId) -> ir::FunctionId {
         let source = &self.program.functions[id];
         let declared =
             source.parameters.iter().map(|each| (each.direction, source.locals[each.local].ty));
@@ -84,21 +63,18 @@ impl ProgramLowerer<'_> {
             }
         }
 
-        let plain = parameters.iter().map(|word| word.scalar.into()).collect();
-        let signature = Signature { parameters: plain, can_fail: true, ..Signature::default() };
+        // The runtime may move the call to another stack, so the arguments go through memory.
         let name = format!("enter {}", source.name);
-        let marshal = self.generate(&name, signature, |this| {
-            if let Some(prepare) = prepare {
-                let ready = this.object_word(READY);
-                let unready = this.ir.is_zero(ready);
-                this.when(unready, |this| {
-                    this.invoke(Callee::Function(prepare), &[], []);
-                });
-            }
+        let body = self.generate_for_runtime(&name, &[I64], |this| {
+            let saved = Pointer::from(this.ir.parameters()[0]);
+            let words = (0u32..).zip(&parameters);
+            let words = words
+                .map(|(at, word)| this.ir.load_at(word.scalar, saved.at(8 * at), Region::ANY))
+                .collect();
             // A fault in the arguments is reported at the command's name.
             (this.ir.function.in_library, this.frame.id) = (false, Some(id));
             this.span = Some(source.span);
-            this.with_temporaries(|this| this.marshal(id, &c_parameters));
+            this.with_temporaries(|this| this.marshal(id, &c_parameters, words));
             this.return_values(&[]);
         });
 
@@ -106,83 +82,22 @@ impl ProgramLowerer<'_> {
         let signature =
             Signature { convention: CallingConvention::C, parameters, results, can_fail: false };
         self.generate(&name, signature, |this| {
-            this.ir.call_runtime(RuntimeFunction::Enter, &[]);
-            this.return_outcome(marshal, this.ir.parameters(), |this, failed| {
-                this.ir.call_runtime(RuntimeFunction::Leave, &[failed])[0]
-            });
+            let words = this.ir.parameters();
+            let saved = this.ir.slot(8 * words.len() as u32, 8);
+            for (at, word) in (0u32..).zip(words) {
+                this.ir.store_at(saved.at(8 * at), Region::ANY, word);
+            }
+            let arguments =
+                [this.object_address(), this.ir.address(Address::Function(body)), saved.base];
+            let status = this.ir.call_runtime(RuntimeFunction::CallExport, &arguments);
+            this.return_values(&status);
         })
     }
 }
 
 impl FunctionLowerer<'_, '_> {
-    /// Runs at each entry until it has once succeeded.
-    fn prepare_object(&mut self) {
-        let first_type = self.object_word(0);
-        let unregistered = self.ir.is_zero(first_type);
-        self.when(unregistered, |this| {
-            let table = this.ir.address(Address::Data(this.lowerer.type_table.data));
-            let checked = this.ir.int(this.lowerer.options.check_memory.into());
-            let arguments = [table, this.object_word(ROW_COUNT), checked];
-            let first_type = this.ir.call_runtime(RuntimeFunction::RegisterTypes, &arguments)[0];
-            this.set_object_word(0, first_type);
-            let refused = this.ir.is_zero(first_type);
-            this.require_no_error(refused);
-            if this.lowerer.options.check_memory {
-                this.finish_at_exit();
-            }
-        });
-        // An earlier attempt may have run out of memory half way.
-        self.empty_globals();
-        self.initialise_globals();
-        let ready = self.ir.int(1);
-        self.set_object_word(READY, ready);
-        self.return_values(&[]);
-    }
-
-    /// Has the module variables released when the process ends, so that Valgrind sees no block.
-    fn finish_at_exit(&mut self) {
-        let finish = self.lowerer.generate("finish", c_signature(&[], &[]), |this| {
-            this.ir.call_runtime(RuntimeFunction::Enter, &[]);
-            this.empty_globals();
-            let zero = this.ir.int(0);
-            this.set_object_word(READY, zero);
-            this.ir.call_runtime(RuntimeFunction::Leave, &[zero]);
-            this.return_values(&[]);
-        });
-        let signature = c_signature(&[I64], &[I32]);
-        let import = Import { symbol: "atexit".into(), signature, mod_ref: ModRef::Anything };
-        let (import, finish) =
-            (self.lowerer.import(import), self.ir.address(Address::Function(finish)));
-        self.ir.call_for_results(Callee::Import(import), &[finish], [I32]);
-    }
-
-    fn empty_globals(&mut self) {
-        for (id, global) in &self.lowerer.program.globals {
-            if self.reprs.of(global.ty).drops {
-                let memory = self.global_memory(id);
-                self.release_at(global.ty, memory, Contents::ValueOrZeros);
-                self.clear(global.ty, memory);
-            }
-        }
-    }
-
-    fn object_word(&mut self, offset: u32) -> Value {
-        let words = self.object_words();
-        self.ir.load_at(I32, words.at(offset), Region::ANY)
-    }
-
-    fn set_object_word(&mut self, offset: u32, value: Value) {
-        let words = self.object_words();
-        self.ir.store_at(words.at(offset), Region::ANY, value);
-    }
-
-    fn object_words(&mut self) -> Pointer {
-        let base = self.lowerer.type_table.base.expect("this is an object for C");
-        self.ir.address(Address::Data(base)).into()
-    }
-
     /// Converts the arguments, invokes the command, and writes all its outputs or none.
-    fn marshal(&mut self, id: FunctionId, c_parameters: &[CParameter]) {
+    fn marshal(&mut self, id: FunctionId, c_parameters: &[CParameter], words: Values) {
         let convention = self.lowerer.abi(id);
         let passings = convention.parameters.iter().chain(&convention.result);
         let writes_through = c_parameters.iter().any(|parameter| match parameter.marshalling {
@@ -195,7 +110,7 @@ impl FunctionLowerer<'_, '_> {
             | Marshalling::Items { .. }
             | Marshalling::Text => false,
         });
-        let mut incoming = self.ir.parameters().into_iter();
+        let mut incoming = words.into_iter();
         let mut next = || incoming.next().expect("each has its words");
         let (mut passed, mut addresses) = (Vec::new(), Vec::new());
         for (&parameter, &passing) in c_parameters.iter().zip(passings) {

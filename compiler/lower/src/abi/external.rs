@@ -3,6 +3,7 @@
 use klc_mir::{
     AbiParameter, Callee, CallingConvention, Extension, Import, ModRef, Scalar, Signature, Values,
 };
+use klc_runtime::abi::{self, LibraryFunction, RuntimeFunction};
 use klc_typed::{Direction, Function, Type, TypeId};
 
 use crate::analysis::aliasing::AliasSet;
@@ -38,9 +39,20 @@ impl<'p> FunctionLowerer<'_, 'p> {
         let scalars: Vec<Scalar> = results.iter().map(|word| word.scalar).collect();
         let signature =
             Signature { convention: CallingConvention::C, parameters, results, can_fail: false };
-        let mod_ref = if source.in_library { ModRef::Memory } else { ModRef::Anything };
+        let (symbol, mod_ref) = match source.in_library {
+            true => (runtime_symbol(symbol), ModRef::Memory),
+            false => (symbol, ModRef::Anything),
+        };
         let import = self.lowerer.import(Import { symbol: symbol.into(), signature, mod_ref });
+        let may_call_back = !source.in_library && self.lowerer.admits_calls();
+        let saved = may_call_back.then(|| self.ir.slot(abi::SAVED_CONTEXT_SIZE, 8).base);
+        if let Some(saved) = saved {
+            self.ir.call_runtime(RuntimeFunction::BeforeC, &[saved]);
+        }
         let values = self.ir.call_for_results(Callee::Import(import), &arguments, scalars);
+        if let Some(saved) = saved {
+            self.ir.call_runtime(RuntimeFunction::AfterC, &[saved]);
+        }
         match source.result.zip(self.frame.result) {
             Some((ty, memory)) => self.put_bits(memory, ty, &Form::Leaves(values)),
             None if raises => self.require_no_error(values[0]),
@@ -60,4 +72,10 @@ impl ProgramLowerer<'_> {
         };
         AbiParameter { scalar, extension }
     }
+}
+
+/// The symbol of a function that the library names: the runtime's own have a suffix.
+fn runtime_symbol(name: &str) -> &str {
+    let in_table = LibraryFunction::named(name).map(LibraryFunction::symbol);
+    in_table.or_else(|| RuntimeFunction::named(name).map(RuntimeFunction::symbol)).unwrap_or(name)
 }

@@ -19,7 +19,7 @@ const MAX_NAME_DEPTH: u32 = 8;
 /// that a record and everything that extends it are one run of numbers.
 pub struct TypeTable {
     pub data: DataId,
-    /// In an object for C: a `u32`, the number that the runtime gave the first row.
+    /// In an object for C: its `abi::Object`, which starts with the number of the first row.
     pub base: Option<DataId>,
     pub rows: Vec<Row>,
     records: Vec<AggregateId>,
@@ -37,18 +37,11 @@ pub struct Row {
 }
 
 impl TypeTable {
-    pub fn new(program: &Program, output: &mut ir::Program) -> TypeTable {
+    pub fn new(program: &Program, object: DataId, output: &mut ir::Program) -> TypeTable {
         let (types, library) = (&program.types, matches!(program.entry, Entry::None));
         let mut table = TypeTable {
             data: output.data.push(Data { name: "types".into(), ..Data::default() }),
-            base: library.then(|| {
-                output.data.push(Data {
-                    name: "first type".into(),
-                    size: 4,
-                    writable: true,
-                    ..Data::default()
-                })
-            }),
+            base: library.then_some(object),
             rows: Vec::new(),
             records: Vec::new(),
             families: SecondaryMap::new(),

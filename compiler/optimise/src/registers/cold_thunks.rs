@@ -3,23 +3,20 @@
 //! The register allocator does not know which blocks are cold. Without this, one call on a slow
 //! path makes it keep a loop's values on the stack, or save registers on every entry.
 
-use klc_runtime::abi::RuntimeFunction;
+use klc_runtime::abi::{RuntimeFunction, State};
 use rustc_hash::FxHashMap;
 
 use crate::analysis::loop_forest;
 use klc_mir::{
-    AbiParameter, Access, Address, Builder, Call, Callee, CallingConvention, Constant, Data,
-    DataId, Function, FunctionId, Instruction, Operation, Program, Region, Scalar, Terminator,
-    Value, Values,
+    AbiParameter, Access, Builder, Call, Callee, CallingConvention, Constant, Function, FunctionId,
+    Instruction, Operation, Program, Region, Scalar, Terminator, Value, Values,
 };
 
 /// Every target passes this many in registers.
 const MAX_ARGUMENTS: usize = 4;
 
 pub fn run(program: &mut Program) {
-    let data = Data { name: "result".into(), size: 8, writable: true, ..Data::default() };
     let mut thunks = Thunks {
-        result: program.data.push(data),
         first: program.functions.len() as u32,
         ids: FxHashMap::default(),
         functions: Vec::new(),
@@ -29,9 +26,6 @@ pub fn run(program: &mut Program) {
 }
 
 struct Thunks {
-    /// Where a callee's result waits, since that convention returns nothing. Only one thread runs
-    /// generated code at a time.
-    result: DataId,
     first: u32,
     ids: FxHashMap<Callee, FunctionId>,
     functions: Vec<Function>,
@@ -135,8 +129,9 @@ impl Thunks {
         function
     }
 
+    /// Where a callee's result waits, since that convention returns nothing.
     fn place(&self, function: &mut Function) -> Access {
-        let base = function.constant(Scalar::I64, Constant::Address(Address::Data(self.result)));
-        Access { base, offset: 0, region: Region::STATE }
+        let base = function.constant(Scalar::I64, Constant::State);
+        Access { base, offset: std::mem::offset_of!(State, result) as i32, region: Region::STATE }
     }
 }

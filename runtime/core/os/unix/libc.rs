@@ -49,6 +49,8 @@ pub const PATH_MAX: usize = 4096;
 /// The offset of `d_name` in a `struct dirent`.
 pub const DIRENT_NAME: usize = by_system(19, 21);
 
+pub const RLIMIT_DATA: c_int = 2;
+pub const RLIMIT_AS: c_int = by_system(9, 5);
 pub const SIGPIPE: c_int = 13;
 pub const SIGXFSZ: c_int = 25;
 pub const SIG_IGN: usize = 1;
@@ -61,6 +63,8 @@ pub const POLLIN: i16 = 1;
 pub const POLLOUT: i16 = 4;
 /// macOS refuses to transfer 2 GiB at once.
 pub const MAX_TRANSFER: usize = 1 << 30;
+
+pub type Hook = unsafe extern "C" fn();
 
 /// At least as large as a `pthread_mutex_t`.
 pub type Mutex = [u64; 8];
@@ -84,6 +88,23 @@ unsafe extern "C" {
     pub fn signal(signal: c_int, handler: usize) -> usize;
     pub fn clock_gettime(clock: c_int, time: &mut [i64; 2]) -> c_int;
     pub fn getentropy(buffer: *mut u8, size: usize) -> c_int;
+    pub safe fn getrlimit(resource: c_int, limits: &mut [u64; 2]) -> c_int;
+    pub fn nanosleep(time: *const [i64; 2], left: *mut [i64; 2]) -> c_int;
+    pub fn __cxa_atexit(
+        hook: unsafe extern "C" fn(*mut u8),
+        argument: *mut u8,
+        owner: *mut u8,
+    ) -> c_int;
+    pub fn __cxa_finalize(owner: *mut u8);
+    #[cfg(target_env = "gnu")]
+    pub fn __register_atfork(
+        before: Hook,
+        in_parent: Hook,
+        in_child: Hook,
+        owner: *mut u8,
+    ) -> c_int;
+    #[cfg(not(target_env = "gnu"))]
+    pub fn pthread_atfork(before: Hook, in_parent: Hook, in_child: Hook) -> c_int;
     pub safe fn getpid() -> c_int;
     pub fn strerror(errno: Errno) -> *const c_char;
     #[cfg_attr(target_os = "macos", link_name = "__error")]
@@ -155,8 +176,13 @@ unsafe extern "C" {
 
     pub safe fn pthread_self() -> usize;
     pub fn pthread_mutex_lock(mutex: *mut Mutex) -> c_int;
+    pub fn pthread_mutex_trylock(mutex: *mut Mutex) -> c_int;
     pub fn pthread_mutex_unlock(mutex: *mut Mutex) -> c_int;
-    pub fn pthread_key_create(key: &mut ThreadKey, free: unsafe extern "C" fn(*mut u8)) -> c_int;
+    pub fn pthread_key_create(
+        key: &mut ThreadKey,
+        free: Option<unsafe extern "C" fn(*mut u8)>,
+    ) -> c_int;
+    pub fn pthread_key_delete(key: ThreadKey) -> c_int;
     pub fn pthread_getspecific(key: ThreadKey) -> *mut u8;
     pub fn pthread_setspecific(key: ThreadKey, value: *mut u8) -> c_int;
     #[cfg(not(target_os = "macos"))]

@@ -14,6 +14,16 @@ pub fn trim() {
     libc::malloc_trim(0);
 }
 
+/// The most that the process may map.
+pub fn address_space_limit() -> usize {
+    let limit = |resource| {
+        let mut limits = [u64::MAX; 2];
+        libc::getrlimit(resource, &mut limits);
+        limits[0] as usize
+    };
+    limit(libc::RLIMIT_AS).min(limit(libc::RLIMIT_DATA))
+}
+
 /// Fresh zeroed pages at a multiple of `align`.
 pub unsafe fn map_aligned(size: usize, align: usize) -> Option<*mut u8> {
     let start = map(size + align, 0)?;

@@ -3,6 +3,7 @@
 mod access;
 pub mod errno;
 pub mod file;
+pub mod host;
 mod libc;
 pub mod memory;
 pub mod path;

@@ -39,6 +39,14 @@ pub fn steady_nanoseconds() -> u64 {
     seconds as u64 * 1_000_000_000 + nanoseconds as u64
 }
 
+pub fn sleep(nanoseconds: u64) {
+    let mut left =
+        [nanoseconds / 1_000_000_000, nanoseconds % 1_000_000_000].map(|part| part as i64);
+    let left = &raw mut left;
+    // SAFETY: the system reads the time before it writes what is left of it.
+    let _ = super::errno::retry(|| unsafe { libc::nanosleep(left, left) });
+}
+
 fn clock(which: c_int) -> [i64; 2] {
     let mut time = [0; 2];
     // SAFETY: a `struct timespec` is two 64-bit numbers.

@@ -12,7 +12,7 @@ pub struct Mutex(UnsafeCell<libc::Mutex>);
 // SAFETY: only the system touches the contents, and it does so atomically.
 unsafe impl Sync for Mutex {}
 
-/// Names one address in each thread: null, or a block from `allocate` that is freed with the thread.
+/// Names one address in each thread, which starts as null.
 #[derive(Clone, Copy)]
 pub struct ThreadKey(libc::ThreadKey);
 
@@ -25,16 +25,36 @@ impl Mutex {
         libc::pthread_mutex_lock(self.0.get());
     }
 
+    pub unsafe fn try_lock(&self) -> bool {
+        libc::pthread_mutex_trylock(self.0.get()) == 0
+    }
+
+    pub unsafe fn with<T>(&self, work: impl FnOnce() -> T) -> T {
+        self.lock();
+        let result = work();
+        self.unlock();
+        result
+    }
+
+    /// Unlocks it in the child of a fork, where the thread that held it does not exist.
+    pub unsafe fn reset(&self) {
+        *self.0.get() = libc::UNLOCKED_MUTEX;
+    }
+
     pub unsafe fn unlock(&self) {
         libc::pthread_mutex_unlock(self.0.get());
     }
 }
 
 impl ThreadKey {
-    pub fn new() -> Option<ThreadKey> {
+    /// A thread that ends with an address other than null passes it to `ended`.
+    pub unsafe fn new(ended: Option<unsafe extern "C" fn(*mut u8)>) -> Option<ThreadKey> {
         let mut key = 0;
-        // SAFETY: libc's own `free` is still there if a shared library has been unloaded.
-        (unsafe { libc::pthread_key_create(&mut key, libc::free) } == 0).then_some(ThreadKey(key))
+        (libc::pthread_key_create(&mut key, ended) == 0).then_some(ThreadKey(key))
+    }
+
+    pub unsafe fn delete(self) {
+        libc::pthread_key_delete(self.0);
     }
 
     pub unsafe fn get(self) -> *mut u8 {
