@@ -6,7 +6,6 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 use cranelift_codegen::binemit::Reloc;
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::ir::ExternalName;
-use cranelift_codegen::isa::unwind::UnwindInfo;
 use cranelift_codegen::{CodegenError, CompiledCode, Context, FinalizedRelocTarget};
 use cranelift_entity::EntityRef;
 use cranelift_frontend::FunctionBuilderContext;
@@ -16,7 +15,7 @@ use klc_targets::Processor;
 use crate::machine::Machine;
 use crate::symbol::Symbol;
 use crate::translate::{self, Role, Translation};
-use crate::{Error, x86};
+use crate::{Error, unwind, x86};
 
 /// Everything reachable, in the order of its ids.
 pub struct CompiledProgram {
@@ -29,7 +28,7 @@ pub struct CompiledFunction {
     pub code: Vec<u8>,
     pub alignment: u32,
     pub relocations: Vec<Relocation>,
-    pub unwind: Option<UnwindInfo>,
+    pub unwind: Option<unwind::Rules>,
     /// With debug information: the ascending offsets at which the source position changes.
     pub positions: Vec<(u32, Position)>,
     /// With debug information: each variable's slot, and its offset from the frame pointer.
@@ -158,7 +157,7 @@ impl Jobs<'_> {
             code: code.code_buffer().to_vec(),
             alignment: code.buffer.alignment,
             relocations: relocations(code, translation)?,
-            unwind: code.create_unwind_info(isa).map_err(Error::bug)?,
+            unwind: unwind::rules(code, self.machine)?,
             positions: positions(code, translation),
             variables: variables(code, translation),
             listing: String::new(),

@@ -1,6 +1,9 @@
 //! The tables by which debuggers and profilers walk the stack.
 
-use cranelift_codegen::isa::unwind::UnwindInfo;
+mod windows;
+
+use cranelift_codegen::CompiledCode;
+use cranelift_codegen::isa::unwind::{UnwindInfo, systemv};
 use gimli::constants::{DW_EH_PE_pcrel, DW_EH_PE_sdata4};
 use gimli::write::{EhFrame, FrameTable};
 use klc_targets::Format;
@@ -13,6 +16,24 @@ use crate::compile::CompiledProgram;
 use crate::machine::Machine;
 use crate::section::{Addresses, Output, SectionWriter};
 use crate::symbol::Symbol;
+
+/// How to undo one function's prologue.
+pub enum Rules {
+    Dwarf(systemv::UnwindInfo),
+    /// Its entry in `.xdata`.
+    Windows(Vec<u8>),
+}
+
+pub fn rules(code: &CompiledCode, machine: &Machine) -> Result<Option<Rules>, Error> {
+    Ok(match machine.options.target.format() {
+        Format::Elf => match code.create_unwind_info(&*machine.isa).map_err(Error::bug)? {
+            Some(UnwindInfo::SystemV(rules)) => Some(Rules::Dwarf(rules)),
+            _ => None,
+        },
+        Format::Coff => windows::rules(code).map(Rules::Windows),
+        Format::MachO => None,
+    })
+}
 
 pub fn add_tables(
     output: &mut Output,
@@ -39,7 +60,7 @@ fn add_frame_table(
     let common = table.add_cie(common);
     let (mut addresses, mut sizes) = (Addresses::default(), Vec::new());
     for (id, function) in &compiled.functions {
-        if let Some(UnwindInfo::SystemV(rules)) = &function.unwind {
+        if let Some(Rules::Dwarf(rules)) = &function.unwind {
             table.add_fde(common, rules.to_fde(addresses.of(Symbol::Function(*id))));
             sizes.push(function.code.len() as u32);
         }
@@ -58,10 +79,8 @@ fn add_function_table(output: &mut Output, compiled: &CompiledProgram) -> Result
         .map(|name| output.object.add_section(Vec::new(), name.into(), SectionKind::ReadOnlyData));
     let rules_symbol = output.object.section_symbol(all_rules);
     for (id, function) in &compiled.functions {
-        let Some(UnwindInfo::WindowsX64(rules)) = &function.unwind else { continue };
-        let mut bytes = vec![0; rules.emit_size()];
-        rules.emit(&mut bytes);
-        let rules_offset = output.object.append_section_data(all_rules, &bytes, 4);
+        let Some(Rules::Windows(rules)) = &function.unwind else { continue };
+        let rules_offset = output.object.append_section_data(all_rules, rules, 4);
         let symbol = output.symbols[&Symbol::Function(*id)];
         let end = function.code.len() as u64;
         for (symbol, addend) in [(symbol, 0), (symbol, end), (rules_symbol, rules_offset)] {
