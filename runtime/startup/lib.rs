@@ -1,8 +1,10 @@
 //! What a C toolchain's start-up files and `libc_nonshared.a` would add to a Linux executable.
 //! Only the executables that klc writes itself have it, and of it only what they use.
 
-#![cfg_attr(not(test), no_std)]
+#![no_std]
+#![cfg(target_os = "linux")]
 #![allow(unsafe_code, reason = "this is the program's entry, and glue to the C library")]
+#![allow(clippy::missing_safety_doc, reason = "the ELF ABI and POSIX say how each is called")]
 
 use core::ffi::{c_char, c_int, c_void};
 
@@ -16,7 +18,7 @@ unsafe extern "C" {
 
 /// The system enters here, with the arguments on the stack and the loader's finaliser in `rdx`.
 #[cfg(target_arch = "x86_64")]
-#[cfg_attr(not(test), unsafe(no_mangle))]
+#[unsafe(no_mangle)]
 #[unsafe(naked)]
 pub unsafe extern "C" fn _start() {
     core::arch::naked_asm!(
@@ -44,7 +46,7 @@ pub unsafe extern "C" fn _start() {
 
 /// The system enters here, with the arguments on the stack and the loader's finaliser in `x0`.
 #[cfg(target_arch = "aarch64")]
-#[cfg_attr(not(test), unsafe(no_mangle))]
+#[unsafe(no_mangle)]
 #[unsafe(naked)]
 pub unsafe extern "C" fn _start() {
     core::arch::naked_asm!(
@@ -87,7 +89,7 @@ unsafe extern "C" fn construct(
 }
 
 /// Names this executable to the C library.
-#[cfg_attr(not(test), unsafe(no_mangle))]
+#[unsafe(no_mangle)]
 #[allow(non_upper_case_globals, reason = "the name is the C++ ABI's")]
 pub static __dso_handle: u8 = 0;
 
@@ -95,7 +97,7 @@ pub static __dso_handle: u8 = 0;
 macro_rules! wrappers {
     ($($name:ident($($parameter:ident: $type:ty),*) = $real:ident($($argument:expr),*);)*) => {$(
         #[cfg(target_env = "gnu")]
-        #[cfg_attr(not(test), unsafe(no_mangle))]
+        #[unsafe(no_mangle)]
         pub unsafe extern "C" fn $name($($parameter: $type),*) -> c_int {
             // SAFETY: the caller keeps the promises of the function that this stands for.
             unsafe { $real($($argument),*) }
@@ -120,8 +122,12 @@ unsafe extern "C" {
     fn __xmknodat(version: c_int, at: c_int, path: Pointer, mode: u32, device: &u64) -> c_int;
     fn __cxa_atexit(function: Pointer, argument: usize, owner: *const u8) -> c_int;
     fn __cxa_at_quick_exit(function: Pointer, owner: *const u8) -> c_int;
-    fn __register_atfork(before: Pointer, parent: Pointer, child: Pointer, owner: *const u8)
-    -> c_int;
+    fn __register_atfork(
+        before: Pointer,
+        parent: Pointer,
+        child: Pointer,
+        owner: *const u8,
+    ) -> c_int;
 }
 
 wrappers! {

@@ -1,14 +1,15 @@
 //! One description a target.
 
-use crate::{Linker, Processor, System, Target};
+use crate::{Libc, Linker, Processor, System, Target};
 
 pub const ALL: &[Target] =
-    &[X86_64_LINUX, AARCH64_LINUX, X86_64_MACOS, AARCH64_MACOS, X86_64_WINDOWS];
+    &[X86_64_LINUX, AARCH64_LINUX, X86_64_MUSL, X86_64_MACOS, AARCH64_MACOS, X86_64_WINDOWS];
 
 const X86_64_LINUX: Target = Target {
     name: "x86_64-unknown-linux-gnu",
     processor: Processor::X86_64,
     system: System::Linux,
+    libc: Libc::Gnu,
     baseline_features: &[],
     linker: Some(linux_linker(
         "x86_64-linux-gnu-gcc",
@@ -20,6 +21,7 @@ const AARCH64_LINUX: Target = Target {
     name: "aarch64-unknown-linux-gnu",
     processor: Processor::Aarch64,
     system: System::Linux,
+    libc: Libc::Gnu,
     baseline_features: &[],
     linker: Some(linux_linker(
         "aarch64-linux-gnu-gcc",
@@ -27,10 +29,21 @@ const AARCH64_LINUX: Target = Target {
     )),
 };
 
+const X86_64_MUSL: Target = Target {
+    name: "x86_64-unknown-linux-musl",
+    libc: Libc::Musl,
+    linker: Some(Linker {
+        install: "install a C compiler; on Alpine: apk add gcc musl-dev",
+        ..linux_linker("musl-gcc", "install it; on Debian or Ubuntu: apt install musl-tools")
+    }),
+    ..X86_64_LINUX
+};
+
 const X86_64_MACOS: Target = Target {
     name: "x86_64-apple-darwin",
     processor: Processor::X86_64,
     system: System::MacOs,
+    libc: Libc::Apple,
     baseline_features: &["has_sse3", "has_ssse3", "has_sse41"],
     linker: Some(macos_linker("o64-clang", &["-arch", "x86_64", "-Wl,-dead_strip"])),
 };
@@ -39,6 +52,7 @@ const AARCH64_MACOS: Target = Target {
     name: "aarch64-apple-darwin",
     processor: Processor::Aarch64,
     system: System::MacOs,
+    libc: Libc::Apple,
     baseline_features: &[],
     linker: Some(macos_linker("oa64-clang", &["-arch", "arm64", "-Wl,-dead_strip"])),
 };
@@ -47,12 +61,14 @@ const X86_64_WINDOWS: Target = Target {
     name: "x86_64-pc-windows-msvc",
     processor: Processor::X86_64,
     system: System::Windows,
+    libc: Libc::Microsoft,
     baseline_features: &[],
     linker: None,
 };
 
 const fn linux_linker(cross_program: &'static str, cross_install: &'static str) -> Linker {
     Linker {
+        native_program: "cc",
         cross_program,
         install: "install a C compiler; on Debian or Ubuntu: apt install gcc libc6-dev; \
                   on Fedora: dnf install gcc",
@@ -67,6 +83,7 @@ const fn linux_linker(cross_program: &'static str, cross_install: &'static str) 
 
 const fn macos_linker(cross_program: &'static str, flags: &'static [&'static str]) -> Linker {
     Linker {
+        native_program: "cc",
         cross_program,
         install: "install Apple's command line tools: xcode-select --install",
         cross_install: "install osxcross, or use --emit obj and link on a Mac",

@@ -13,6 +13,7 @@ pub struct Target {
     pub name: &'static str,
     pub processor: Processor,
     pub system: System,
+    pub libc: Libc,
     /// Cranelift's names for the features of [`Cpu::Baseline`].
     pub baseline_features: &'static [&'static str],
     /// None if only objects can be made.
@@ -32,6 +33,16 @@ pub enum System {
     Windows,
 }
 
+/// The C library that programs use.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Libc {
+    /// glibc on Linux, and MinGW's on Windows.
+    Gnu,
+    Musl,
+    Apple,
+    Microsoft,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
     Elf,
@@ -41,9 +52,11 @@ pub enum Format {
 
 /// How to link with a C compiler's driver.
 pub struct Linker {
-    /// The driver for linking from another kind of machine; on the target itself it is `cc`.
+    /// The driver on the target itself.
+    pub native_program: &'static str,
+    /// The driver for linking from another kind of machine.
     pub cross_program: &'static str,
-    /// How to get `cc` on the target itself.
+    /// How to get [`Linker::native_program`].
     pub install: &'static str,
     /// How to get [`Linker::cross_program`].
     pub cross_install: &'static str,
@@ -89,12 +102,7 @@ impl Target {
 
     /// Accepts the usual spellings of a triple, such as `aarch64-linux-gnu`.
     pub fn parse(name: &str) -> Result<&'static Target, UnknownTarget> {
-        let triple = Triple::from_str(name).ok().filter(|triple| {
-            matches!(
-                triple.environment,
-                Environment::Unknown | Environment::Gnu | Environment::Msvc
-            )
-        });
+        let triple = Triple::from_str(name).ok();
         triple.and_then(|triple| Target::matching(&triple)).ok_or(UnknownTarget(name.to_owned()))
     }
 
@@ -147,7 +155,17 @@ impl Target {
             OperatingSystem::Windows => System::Windows,
             _ => return None,
         };
-        Target::all().iter().find(|target| (target.processor, target.system) == (processor, system))
+        let libc = match (triple.environment, system) {
+            (Environment::Unknown | Environment::Gnu, System::Linux) => Libc::Gnu,
+            (Environment::Musl, System::Linux) => Libc::Musl,
+            (Environment::Unknown, System::MacOs) => Libc::Apple,
+            (Environment::Unknown | Environment::Gnu | Environment::Msvc, System::Windows) => {
+                Libc::Microsoft
+            }
+            _ => return None,
+        };
+        let wanted = (processor, system, libc);
+        Target::all().iter().find(|target| (target.processor, target.system, target.libc) == wanted)
     }
 }
 

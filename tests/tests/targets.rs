@@ -1,6 +1,6 @@
 //! Objects for every target, read back; and what klc says when a target needs something.
 
-use klc_tests::{Scratch, klc, run};
+use klc_tests::{Scratch, have_tool, klc, run};
 use object::{
     Architecture, BinaryFormat, Object, ObjectSection, ObjectSymbol, RelocationFlags,
     RelocationTarget, macho,
@@ -9,12 +9,13 @@ use object::{
 const LIBRARY: &str = include_str!("../clients/geo.kl");
 const PROGRAM: &str = include_str!("../clients/debugged.kl");
 
-const TARGETS: [(&str, BinaryFormat, Architecture); 5] = [
+const TARGETS: [(&str, BinaryFormat, Architecture); 6] = [
     ("x86_64-unknown-linux-gnu", BinaryFormat::Elf, Architecture::X86_64),
     ("aarch64-unknown-linux-gnu", BinaryFormat::Elf, Architecture::Aarch64),
     ("x86_64-apple-darwin", BinaryFormat::MachO, Architecture::X86_64),
     ("aarch64-apple-darwin", BinaryFormat::MachO, Architecture::Aarch64),
     ("x86_64-pc-windows-msvc", BinaryFormat::Coff, Architecture::X86_64),
+    ("x86_64-unknown-linux-musl", BinaryFormat::Elf, Architecture::X86_64),
 ];
 
 #[test]
@@ -73,7 +74,8 @@ fn code_needs_no_absolute_address() {
 
 #[test]
 fn exports_follow_each_platforms_calling_convention() {
-    let conventions = ["system_v", "system_v", "system_v", "apple_aarch64", "windows_fastcall"];
+    let conventions =
+        ["system_v", "system_v", "system_v", "apple_aarch64", "windows_fastcall", "system_v"];
     let scratch = Scratch::with("geo.kl", LIBRARY);
     for ((target, ..), convention) in TARGETS.into_iter().zip(conventions) {
         let listing =
@@ -126,11 +128,17 @@ fn what_is_missing_is_named() {
         run(command.env(variable, value).args(["build", "shapes.kl"]).args(arguments)).exits(2)
     };
     attempt(&["--target", "sparc-sun-solaris"], "PATH", "").complains("aarch64-apple-darwin");
-    attempt(&[], "PATH", "").complains("`cc`").complains("apt install gcc");
-    let error = attempt(&["--target", foreign], "PATH", "").complains("apt install gcc-").stderr;
-    assert!(error.contains("-linux-gnu-gcc`"));
-    attempt(&["--target", foreign, "--emit", "staticlib"], "KLC_RUSTC", "no-such-rustc")
-        .complains(&format!("rustup target add {foreign}"));
+    attempt(&["-lz"], "PATH", "").complains("`cc`").complains("apt install gcc");
+    attempt(&["--target", foreign, "-lz"], "PATH", "")
+        .complains("apt install gcc-")
+        .complains("-linux-gnu-gcc`");
+    let listed = run(klc().arg("targets")).stdout;
+    for line in listed.lines().filter(|line| line.contains("needs rustc") && !line.contains("msvc"))
+    {
+        let target = line.split(' ').next().unwrap();
+        attempt(&["--target", target, "--emit", "staticlib"], "KLC_RUSTC", "no-such-rustc")
+            .complains(&format!("rustup target add {target}"));
+    }
     attempt(&["--target", foreign, "--cpu", "native"], "PATH", "").complains("--cpu baseline");
     attempt(&["--target", "x86_64-pc-windows-msvc"], "PATH", "").complains("--emit obj");
 }
@@ -164,12 +172,66 @@ fn unwind_entries_cover_exactly_their_functions() {
 }
 
 #[test]
+fn windows_unwind_codes_say_where_the_prologue_saves_each_register() {
+    if !have_tool("llvm-readobj") {
+        return;
+    }
+    // Its slow path goes through a function that saves every register.
+    let removes = "cmd Main;\n\tvar items, TArray[uint];\n\tMArray.RemoveItem items, 3;\necmd;\n";
+    let mut saves = 0;
+    for source in [LIBRARY, removes] {
+        let scratch = Scratch::with("a.kl", source);
+        let emit = |kind| {
+            let arguments = ["build", "a.kl", "--target", TARGETS[4].0, "--emit", kind, "-o", kind];
+            scratch.klc(&arguments).exits(0)
+        };
+        emit("obj");
+        emit("asm");
+        let listing = String::from_utf8(scratch.read("asm")).unwrap().to_lowercase();
+        let tables = run(scratch.command("llvm-readobj").args(["--unwind", "obj"])).exits(0).stdout;
+        let tables: Vec<&str> = tables.split("RuntimeFunction").skip(1).collect();
+        let functions: Vec<&str> =
+            listing.split("\n; ").filter(|it| it.contains("push rbp")).collect();
+        assert_eq!(tables.len(), functions.len());
+        for (table, code) in tables.into_iter().zip(functions) {
+            let table = table.to_lowercase();
+            let allocated = number_after(&table, "size=");
+            let has_frame_register = table.contains("set_fpreg");
+            // With a frame register the base is this far below it, and otherwise it is rsp.
+            if has_frame_register {
+                assert_eq!(number_after(&table, "reg=rbp, offset="), allocated, "{table}");
+            }
+            let frame = number_after(code.rsplit_once("mov rbp, rsp").unwrap().1, "sub rsp, ");
+            assert!(has_frame_register || allocated == frame, "{table}{code}");
+            for line in table.lines().filter(|line| line.contains(": save_")) {
+                let register = line.split(['=', ',']).nth(1).unwrap();
+                let store =
+                    code.lines().find(|it| it.ends_with(&format!("], {register}"))).unwrap();
+                let expected = frame - allocated + number_after(line, "offset=");
+                assert_eq!(number_after(store, "[rsp+"), expected, "{table}{code}");
+                saves += 1;
+            }
+        }
+    }
+    assert!(saves > 100);
+}
+
+/// In decimal or after `0x`; 0 if the label is not there.
+fn number_after(text: &str, label: &str) -> u32 {
+    let Some((_, rest)) = text.split_once(label) else { return 0 };
+    let word = rest.split(|next: char| !next.is_alphanumeric()).next().unwrap();
+    word.strip_prefix("0x")
+        .map_or_else(|| word.parse(), |hex| u32::from_str_radix(hex, 16))
+        .unwrap()
+}
+
+#[test]
 fn hello_world_is_small() {
     let scratch = Scratch::with("hello.kl", "cmd Main;\n\tMCLI.Output \"Hello\";\necmd;\n");
     scratch.klc(&["build", "hello.kl"]).exits(0);
     run(scratch.command("strip").arg("hello")).exits(0);
     run(&mut scratch.command("hello")).prints("Hello\n");
-    assert!(scratch.read("hello").len() < 100_000);
+    assert!(scratch.read("hello").len() < 50_000);
 }
 
 /// With no tool on the path: an object needs none.

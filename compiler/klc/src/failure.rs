@@ -52,7 +52,10 @@ impl Failure {
 
 impl From<klc_link::Error> for Failure {
     fn from(error: klc_link::Error) -> Failure {
-        Failure::Link(error)
+        match error {
+            klc_link::Error::Bug(cause) => Failure::Bug(cause),
+            error => Failure::Link(error),
+        }
     }
 }
 

@@ -5,19 +5,25 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 use std::{env, fs};
 
-use klc_targets::{Product, System};
+use klc_targets::{Linker, Product, System, Target};
 
 use crate::runtime::Runtime;
 use crate::{Error, Request};
 
+/// The driver that the user has asked for.
+pub fn chosen() -> Option<OsString> {
+    env::var_os("KLC_CC").filter(|program| !program.is_empty())
+}
+
+pub fn usual(target: &Target, linker: &Linker) -> &'static str {
+    if target.is_host() { linker.native_program } else { linker.cross_program }
+}
+
 pub fn link(request: &Request) -> Result<Vec<u8>, Error> {
     let target = request.target;
     let linker = target.linker.as_ref().ok_or(Error::OnlyObjects(target))?;
-    let (default_program, advice) = match target.is_host() {
-        true => ("cc", linker.install),
-        false => (linker.cross_program, linker.cross_install),
-    };
-    let program = env::var_os("KLC_CC").unwrap_or_else(|| default_program.into());
+    let advice = if target.is_host() { linker.install } else { linker.cross_install };
+    let program = chosen().unwrap_or_else(|| usual(target, linker).into());
     for input in request.inputs {
         fs::File::open(input).map_err(Error::reading(input))?;
     }

@@ -5,6 +5,9 @@ use std::{fmt, io};
 
 use klc_targets::Target;
 
+const DEFINE_IT: &str = "help: give klc the .o or .a file that defines each `External` function, \
+                         or name its library with -l";
+
 #[derive(Debug)]
 pub enum Error {
     Read(PathBuf, io::Error),
@@ -29,12 +32,21 @@ pub enum Error {
         program: String,
         report: String,
     },
+    /// The C library has none of these, and nothing else was given.
+    Undefined(Vec<String>),
+    /// The code cannot reach all of the code and the data.
+    TooLarge,
+    Bug(String),
 }
 
 impl Error {
-    /// A link that fails is the program's fault: it names something that nothing defines.
+    /// A link that fails is the program's fault: it is too large, or names something that nothing defines.
     pub fn exit_status(&self) -> u8 {
-        if matches!(self, Error::LinkerFailed { .. }) { 1 } else { 2 }
+        match self {
+            Error::LinkerFailed { .. } | Error::Undefined(_) | Error::TooLarge => 1,
+            Error::Bug(_) => 101,
+            _ => 2,
+        }
     }
 
     pub(crate) fn writing(path: &Path) -> impl Fn(io::Error) -> Error {
@@ -90,14 +102,23 @@ impl fmt::Display for Error {
             Error::LinkerFailed { program, report } => {
                 write!(f, "linking with `{program}` failed:\n{}", report.trim_end())?;
                 if report.to_lowercase().contains("undefined") {
-                    write!(
-                        f,
-                        "\nhelp: give klc the .o or .a file that defines each `External` \
-                         function, or name its library with -l"
-                    )?;
+                    write!(f, "\n{DEFINE_IT}")?;
                 }
                 Ok(())
             }
+            Error::Undefined(names) => {
+                let names = names.join("`, `");
+                write!(
+                    f,
+                    "undefined reference to `{names}`, which the C library lacks\n{DEFINE_IT}"
+                )
+            }
+            Error::TooLarge => write!(
+                f,
+                "the program's code and module variables are too large for one executable\n\
+                 help: keep large values in records or arrays"
+            ),
+            Error::Bug(cause) => f.write_str(cause),
         }
     }
 }

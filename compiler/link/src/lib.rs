@@ -2,6 +2,7 @@
 
 mod archive;
 mod driver;
+mod elf;
 mod error;
 mod output;
 mod recipe;
@@ -10,10 +11,11 @@ mod runtime;
 use std::ffi::OsStr;
 use std::path::PathBuf;
 
-use klc_targets::{Product, Target};
+use klc_targets::{Product, System, Target};
 
 pub use error::{Error, describe_cause};
 pub use output::{temporary_folder, write_atomically, write_executable};
+use runtime::Runtime;
 
 pub struct Request<'a> {
     pub product: Product,
@@ -31,6 +33,9 @@ pub struct Request<'a> {
 pub fn link(request: &Request) -> Result<Vec<u8>, Error> {
     let names_libraries = !request.libraries.is_empty() || !request.library_paths.is_empty();
     match request.product {
+        Product::Executable if needs_no_driver(request) => {
+            elf::executable(request.target, request.object)
+        }
         Product::Executable | Product::SharedLibrary => driver::link(request),
         Product::Object if names_libraries || !request.inputs.is_empty() => {
             Err(Error::Unused("objects, archives, -l and -L", "obj"))
@@ -43,6 +48,14 @@ pub fn link(request: &Request) -> Result<Vec<u8>, Error> {
     }
 }
 
+/// Other people's code may need anything of a linker, so klc links only its own.
+fn needs_no_driver(request: &Request) -> bool {
+    request.target.system == System::Linux
+        && request.inputs.is_empty()
+        && request.libraries.is_empty()
+        && driver::chosen().is_none()
+}
+
 /// A static library of the runtime alone.
 pub fn runtime_library(target: &'static Target) -> Result<Vec<u8>, Error> {
     archive::build(target, None, &[])
@@ -50,17 +63,24 @@ pub fn runtime_library(target: &'static Target) -> Result<Vec<u8>, Error> {
 
 /// A table of the targets, with what each can make and what that needs.
 pub fn describe_targets() -> String {
-    const EVERYTHING: &str = "obj, exe, staticlib, sharedlib";
-    let row = |name: &str, format: &str, products: &str, needs: &str| {
-        format!("{name:<27}{format:<8}{products:<32}{needs}\n")
+    let row = |name: &str, format: &str, runtime: &str, linker: &str| {
+        format!("{name:<28}{format:<8}{runtime:<13}{linker}\n")
     };
     let rows = Target::all().iter().map(|target| {
-        let (products, needs) = match &target.linker {
-            None => ("obj", "not supported".to_owned()),
-            Some(_) if target.is_host() => (EVERYTHING, "cc (this machine)".to_owned()),
-            Some(linker) => (EVERYTHING, format!("{}, Rust target", linker.cross_program)),
+        let runtime = if Runtime::ready(target).is_some() { "built in" } else { "needs rustc" };
+        let linker = match (&target.linker, target.system) {
+            (None, _) => "none: link the object or the static library yourself".to_owned(),
+            (Some(linker), System::Linux) => {
+                format!(
+                    "built in; {} for C code and shared libraries",
+                    driver::usual(target, linker)
+                )
+            }
+            (Some(linker), System::MacOs | System::Windows) => {
+                driver::usual(target, linker).to_owned()
+            }
         };
-        row(target.name, &target.format().to_string(), products, &needs)
+        row(target.name, &target.format().to_string(), runtime, &linker)
     });
-    row("TARGET", "FORMAT", "EMITS", "LINKING NEEDS") + &rows.collect::<String>()
+    row("TARGET", "FORMAT", "RUNTIME", "LINKER") + &rows.collect::<String>()
 }
