@@ -32,6 +32,7 @@ impl<'a> Checker<'a> {
         }
         let entry = self.entry(files, &own);
         self.check_pending(&mut functions);
+        self.check_type_switches();
         self.reporter.blame_later_uses(&mut self.names);
         let program = self.finish(functions, entry, files);
         (program.ok(), self.reporter.diagnostics)

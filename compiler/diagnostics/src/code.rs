@@ -101,6 +101,9 @@ codes! {
     E0315 UnknownTypeParameter "a type parameter that nothing fixes",
     E0316 OverlappingCases "cases that overlap",
     E0320 UntypedLambda "a name of a `Lambda` whose type nothing tells",
+    E0321 InvalidCase "a case that this `Switch` cannot have",
+    E0322 MissingCases "a `Switch` that leaves out a record or an alternative",
+    E0323 AbstractRecord "`Create` of an abstract record",
 
     // E04xx: flow.
     E0401 MissingReturn "a function that can end without a value",

@@ -34,6 +34,7 @@ macro_rules! jumps {
             | StatementKind::Goto(_)
             | StatementKind::Return(_)
             | StatementKind::Unreachable
+            | StatementKind::Unmatched(_)
             | StatementKind::ContinueError
             | StatementKind::CancelError(_)
     };

@@ -28,7 +28,7 @@ macro_rules! keywords {
 keywords! {
     Module "module" "name",
     EndModule "emodule" "[name]",
-    Record "record" "name [, base record]",
+    Record "record" "name [, base record] [, Abstract]",
     EndRecord "erecord" "[name]",
     Tuple "tuple" "name [, Ordered]",
     EndTuple "etuple" "[name]",
@@ -59,7 +59,7 @@ keywords! {
     ForEach "foreach" "name, range or array or text",
     EndForEach "eforeach" "",
     Switch "switch" "value [, value ...]",
-    Case "case" "constant or range [, ...]",
+    Case "case" "constant, range or type [, ...]",
     Default "default" "[value]",
     EndSwitch "eswitch" "",
     Translate "translate" "source [, destination]",

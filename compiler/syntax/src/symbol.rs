@@ -57,6 +57,7 @@ macro_rules! well_known {
 well_known! {
     KL "KL" MAIN "Main" OMIT "Omit" BY "by" NULL "null" CAPITAL_NULL "Null"
     PRIVATE "Private" STUB "Stub" TEST "Test" EXPORT "Export" EXTERNAL "External" ORDERED "Ordered"
+    ABSTRACT "Abstract"
     IMPORT "Import" SHORT_IMPORT "import" SET_INIT_CMD "SetInitCmd" ALLOW_UNSAFE "AllowUnsafe"
     INTRINSIC "Intrinsic" RAISES "Raises"
     START "start" END "end" STEP "step"

@@ -106,7 +106,7 @@ pub enum Conversion {
     /// From a float to an integer it is always checked.
     Number(Checking),
     /// The same bits: a reference to its base, to nullable or to `ReadOnly`; one `Ptr` to another;
-    /// a boxed closure to a command reference.
+    /// a boxed closure to a command reference; a reference to the type that a switch has found.
     Retype,
     /// From `Nullable t` to `t`, for a reference or a value, or `NullReference`.
     NotNull,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use cranelift_entity::entity_impl;
 use klc_diagnostics::Span;
 
-use super::{BindingId, Expression, LocalId, Mapping, Place, TypeId};
+use super::{AggregateId, BindingId, Expression, LocalId, Mapping, Place, TypeId};
 
 pub type Block = Vec<Statement>;
 
@@ -42,6 +42,8 @@ pub enum StatementKind {
     Return(Option<Box<Expression>>),
     /// Follows a command that never returns, such as `MError.Fail`.
     Unreachable,
+    /// Fails, as the default of a switch that has none written.
+    Unmatched(Unmatched),
     ContinueError,
     /// In a function it carries the default of the result.
     CancelError(Option<Box<Expression>>),
@@ -83,20 +85,41 @@ pub enum Loop {
     Characters(LocalId, Expression),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Switch {
-    /// Integers, characters, enums, bools and UTF-8 texts.
+    /// Integers, characters, enums, bools and UTF-8 texts; or one record reference, which can be
+    /// null only if a case takes null.
     pub values: Vec<Expression>,
-    /// No two overlap.
+    /// Only those of records overlap, and the first that fits is taken.
     pub cases: Vec<Case>,
     pub arms: Vec<Block>,
     pub default: Block,
+}
+
+impl Switch {
+    /// Makes an arm the default. Its cases stay, since they may hide later ones.
+    pub fn make_default(&mut self, arm: u32) {
+        self.default = self.arms.remove(arm as usize);
+        for case in self.cases.iter_mut().filter(|case| case.arm >= arm) {
+            case.arm = if case.arm == arm { self.arms.len() as u32 } else { case.arm - 1 };
+        }
+    }
+}
+
+/// What no case of a switch has taken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Unmatched {
+    /// A record from another object: `IncorrectType`.
+    Record,
+    /// A number that its enum does not name: `InvalidValue`.
+    Number,
 }
 
 #[derive(Clone, Debug)]
 pub struct Case {
     /// One for each switched value.
     pub patterns: Vec<Pattern>,
+    /// Past the last arm for a case that shares the default's commands.
     pub arm: u32,
 }
 
@@ -105,6 +128,9 @@ pub enum Pattern {
     /// Both ends are included, in ascending order, and fit the type. A `bool` is 0 or 1.
     Range(i128, i128),
     Text(Arc<[u8]>),
+    /// A record and all that extend it.
+    Record(AggregateId),
+    Null,
 }
 
 /// `Load` and `Store`.

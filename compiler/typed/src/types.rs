@@ -109,6 +109,8 @@ pub struct Aggregate {
     /// In declared order; a record has its base's first, at the same offsets.
     pub attributes: Vec<Attribute>,
     pub hooks: Hooks,
+    /// A record that is never created.
+    pub is_abstract: bool,
     /// Its attributes are what this has captured.
     pub closure: Option<Closure>,
 }

@@ -113,6 +113,7 @@ pub trait Visitor<'a> {
             | StatementKind::Goto(_)
             | StatementKind::Return(None)
             | StatementKind::Unreachable
+            | StatementKind::Unmatched(_)
             | StatementKind::ContinueError
             | StatementKind::CancelError(None) => {}
         }

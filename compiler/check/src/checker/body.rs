@@ -46,6 +46,8 @@ pub struct BodyContext<'a> {
     pub has_unparsed: bool,
     /// A use of a generic has ruled out a branch, which other uses may take.
     pub has_pruned: bool,
+    /// The switches on enums that end a function, each with a remark on the values that it lacks.
+    pub incomplete_switches: Vec<(Span, String)>,
     visible: FxHashMap<Symbol, usize>,
     scoped: Vec<Symbol>,
     bindings: u32,
@@ -72,6 +74,7 @@ pub enum Role {
     Let,
     ForEach,
     ErrorResponse,
+    Case,
     /// A parameter of a `Lambda`.
     Lambda,
 }
@@ -109,6 +112,7 @@ impl BodyContext<'_> {
             flow_uncertain: false,
             has_unparsed: false,
             has_pruned: false,
+            incomplete_switches: Vec::new(),
             visible: FxHashMap::default(),
             scoped: Vec::new(),
             bindings: 0,
@@ -147,7 +151,7 @@ impl<'a> Checker<'a> {
         role: Role,
         ty: Checked<TypeId>,
     ) -> Checked<LocalId> {
-        let scoped = matches!(role, Role::Let | Role::ForEach);
+        let scoped = matches!(role, Role::Let | Role::ForEach | Role::Case);
         let local = ty.map(|ty| {
             let (name, span) = (name.symbol.as_str().into(), name.span);
             self.body.locals.push(Local { name, ty, span, scoped })
@@ -173,7 +177,7 @@ impl<'a> Checker<'a> {
         }
         self.body.visible.insert(name.symbol, self.body.variables.len());
         self.body.variables.push(Variable { name, role, holds, used: false });
-        if matches!(role, Role::Let | Role::ForEach | Role::Lambda) {
+        if matches!(role, Role::Let | Role::ForEach | Role::Case | Role::Lambda) {
             self.body.scoped.push(name.symbol);
         }
     }
@@ -224,7 +228,8 @@ impl<'a> Checker<'a> {
             VariableValue::Unknown => return Err(Reported),
         };
         let is_output = variable.role == Role::Parameter(Direction::Out);
-        let is_late = matches!(variable.role, Role::Let | Role::ForEach | Role::ErrorResponse);
+        let is_late =
+            matches!(variable.role, Role::Let | Role::ForEach | Role::Case | Role::ErrorResponse);
         if body.in_initialiser && (is_output || is_late) {
             let message =
                 format!("`{}` has no value when the command starts", variable.name.symbol);

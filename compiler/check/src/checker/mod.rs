@@ -14,6 +14,7 @@ use crate::builtins::Reflection;
 use crate::calls::Functions;
 
 use crate::names::{Names, NamespaceId};
+use crate::statements::TypeSwitch;
 use crate::types::Declarations;
 use klc_typed::{Global, GlobalId, Types};
 
@@ -55,6 +56,7 @@ pub struct Checker<'a> {
     pub reporter: Reporter,
     pub exports: FxHashMap<String, Span>,
     pub reflection: Reflection,
+    pub type_switches: Vec<TypeSwitch>,
 }
 
 impl<'a> Checker<'a> {
@@ -74,6 +76,7 @@ impl<'a> Checker<'a> {
             reporter: Reporter::default(),
             exports: FxHashMap::default(),
             reflection: Reflection::default(),
+            type_switches: Vec::new(),
         }
     }
 

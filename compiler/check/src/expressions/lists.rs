@@ -116,6 +116,13 @@ impl<'a> Checker<'a> {
             let help = "a tuple lives inside a variable or a record; set it with a value list";
             return self.fail(Code::NotARecord, span, message, help);
         };
+        self.lay_out(id)?;
+        if self.types.aggregates[id].is_abstract {
+            let message =
+                format!("`{}` is abstract, so it cannot be created", self.types.show(record));
+            let help = "name a record that extends it, as in `Create[TExtension, (values)]`";
+            return self.fail(Code::AbstractRecord, span, message, help);
+        }
         let (items, list_span) = match list.map(|list| (&list.kind, list.span)) {
             None => (&[][..], span),
             Some((ast::ExpressionKind::List(items), span)) => (&**items, span),

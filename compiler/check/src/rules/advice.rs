@@ -166,6 +166,7 @@ impl<'t> Visitor<'t> for Iteration<'_> {
             | StatementKind::Goto(_)
             | StatementKind::Return(_)
             | StatementKind::Unreachable
+            | StatementKind::Unmatched(_)
             | StatementKind::ContinueError
             | StatementKind::CancelError(_) => {
                 self.walk_statement(statement);

@@ -58,7 +58,12 @@ impl Checker<'_> {
                 format!("`{}` can reach its end without returning a value", routine.name.symbol);
             let help =
                 format!("add `return value;` with a `{}` before this line", self.types.show(ty));
-            self.error(Code::MissingReturn, routine.end, message, help);
+            let diagnostic =
+                Diagnostic::new(Code::MissingReturn, routine.end, message).with_help(help);
+            let switches = std::mem::take(&mut self.body.incomplete_switches).into_iter();
+            self.report(
+                switches.fold(diagnostic, |it, (span, remark)| it.with_label(span, remark)),
+            );
         }
         for &local in watched.iter().filter(|_| !self.body.outputs_uncertain).collect::<Vec<_>>() {
             self.check_output(
@@ -252,6 +257,7 @@ impl<'t> Visitor<'t> for Graph<'_> {
         for statement in block {
             let start = self.current;
             if let Some((previous, node)) = before.filter(|(_, node)| *node != start)
+                && previous.span != statement.span
                 && is_worth_a_warning(&previous.kind, &statement.kind)
             {
                 self.starts.push((statement.span, start, node));
@@ -291,7 +297,9 @@ impl<'t> Visitor<'t> for Graph<'_> {
                 self.note(Event::Exit, statement.span);
                 self.fresh();
             }
-            StatementKind::ContinueError | StatementKind::Unreachable => drop(self.fresh()),
+            StatementKind::ContinueError
+            | StatementKind::Unreachable
+            | StatementKind::Unmatched(_) => drop(self.fresh()),
             _ if self.watched.is_empty() => {}
             StatementKind::Update(update) => {
                 self.place(&update.place);

@@ -14,6 +14,7 @@ use klc_typed::*;
 #[derive(Default)]
 pub struct Jumps {
     labels: FxHashMap<Symbol, (LabelId, Option<Point>)>,
+    hidden_labels: u32,
     gotos: Vec<(ast::Name, Point)>,
     barriers: Vec<BarrierExtent>,
     /// The ordinals of the barriers around the statement being checked, outermost first.
@@ -26,6 +27,7 @@ pub enum Barrier {
     Let,
     ForEach,
     CountedRepeat,
+    NamedCase,
     ErrorResponse,
     Finally,
 }
@@ -61,8 +63,14 @@ impl Jumps {
         }
     }
 
+    /// A label that only the compiler jumps to.
+    pub fn hidden_label(&mut self) -> LabelId {
+        self.hidden_labels += 1;
+        LabelId::from_u32(self.labels.len() as u32 + self.hidden_labels - 1)
+    }
+
     fn label(&mut self, symbol: Symbol) -> &mut (LabelId, Option<Point>) {
-        let next = LabelId::from_u32(self.labels.len() as u32);
+        let next = LabelId::from_u32(self.labels.len() as u32 + self.hidden_labels);
         self.labels.entry(symbol).or_insert((next, None))
     }
 }
@@ -191,6 +199,9 @@ impl<'a> Checker<'a> {
             Barrier::ForEach => ("enter a `ForEach`", "jump to the line before the loop"),
             Barrier::CountedRepeat => {
                 ("enter a counted `Repeat`", "jump to the line before the loop")
+            }
+            Barrier::NamedCase => {
+                ("enter a case that declares a name", "jump to the line before the `Switch`")
             }
             Barrier::ErrorResponse => {
                 ("enter an `ErrorResponse`", "raise an error with `MError.Fail`")

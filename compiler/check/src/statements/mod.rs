@@ -2,8 +2,10 @@
 
 mod assign;
 mod commands;
+mod coverage;
 mod jumps;
 mod loops;
+mod matching;
 mod raw_memory;
 mod routine;
 mod switch;
@@ -16,6 +18,7 @@ use crate::checker::{Checked, Checker, Role, VariableValue};
 use crate::expressions::OperandKind;
 use klc_typed::*;
 
+pub use coverage::TypeSwitch;
 pub use jumps::Jumps;
 
 /// Visits the statements of a block, and of the sections in it.

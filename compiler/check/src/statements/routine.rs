@@ -141,7 +141,10 @@ impl<'a> Checker<'a> {
         if options.stub.or(options.intrinsic).is_some() {
             return Body::Stub;
         }
-        let statements = self.block(&routine.body);
+        let mut statements = self.block(&routine.body);
+        if routine.result.is_some() {
+            self.close_final_switches(&mut statements);
+        }
         let section = routine.last_section.as_ref().map(|last| self.last_section(last));
         let code = typed::Code {
             initialisers: std::mem::take(&mut self.body.initialisers),

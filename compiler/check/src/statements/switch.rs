@@ -7,7 +7,7 @@ use klc_diagnostics::{Code, Diagnostic, Span};
 use klc_syntax::ast;
 use rustc_hash::FxHashMap;
 
-use crate::checker::{Checked, Checker, Reported, every};
+use crate::checker::{Checked, Checker, Reported, Role, VariableValue, every};
 use crate::expressions::{Operand, OperandKind};
 use klc_typed::*;
 
@@ -83,21 +83,36 @@ impl CoveredCases {
 
 impl<'a> Checker<'a> {
     pub(super) fn switch(&mut self, written: &'a ast::Switch, span: Span) -> StatementKind {
-        let values = written.values.iter().map(|value| {
-            let checked = self.operand(value, None).and_then(|operand| self.switched(operand));
-            self.or_unknown(checked, span)
-        });
-        let mut switch = Switch {
-            values: values.collect(),
-            cases: Vec::new(),
-            arms: Vec::new(),
-            default: Block::new(),
-        };
+        let mut switch = Switch::default();
+        for value in &written.values {
+            let checked = match self.operand(value, None) {
+                Ok(operand) if written.values.len() == 1 && self.is_matched(&operand) => {
+                    match self.value(operand) {
+                        Ok(subject) => return self.matching_switch(written, subject, span),
+                        Err(reported) => Err(reported),
+                    }
+                }
+                operand => operand.and_then(|operand| self.switched(operand)),
+            };
+            switch.values.push(self.or_unknown(checked, span));
+        }
         let types: Vec<_> = switch.values.iter().map(|value| value.ty).collect();
         let (mut taken, mut waiting, mut is_default, mut has_default) =
             (CoveredCases::default(), Vec::new(), false, false);
         for (at, case) in written.cases.iter().enumerate() {
             match &case.patterns {
+                // With no type known, the cases may be types or alternatives.
+                Some(_) if types == [TypeId::ERROR] => self.body.flow_uncertain = true,
+                Some(_) if let Some(name) = case.name => {
+                    let message =
+                        "only a case of a record's type, or of an alternative, has a name";
+                    let help = format!(
+                        "write `case {};`, with a semicolon before its commands",
+                        name.symbol
+                    );
+                    self.error(Code::InvalidCase, name.span, message, help);
+                    self.body.flow_uncertain = true;
+                }
                 Some(patterns) => match self.case(patterns, &types, case.span, &mut taken) {
                     Ok(alternatives) => waiting.extend(alternatives),
                     Err(Reported) => {
@@ -109,7 +124,13 @@ impl<'a> Checker<'a> {
             if case.body.is_empty() && at + 1 < written.cases.len() {
                 continue;
             }
-            let (body, arm) = (self.block(&case.body), switch.arms.len() as u32);
+            let body = self.scoped(|this| {
+                if let Some(name) = case.name.filter(|_| types == [TypeId::ERROR]) {
+                    this.declare_variable(name, Role::Case, VariableValue::Unknown);
+                }
+                this.block(&case.body)
+            });
+            let arm = switch.arms.len() as u32;
             if std::mem::take(&mut is_default) {
                 (switch.default, has_default) = (body, true);
                 waiting.clear();

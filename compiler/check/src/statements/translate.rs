@@ -324,6 +324,7 @@ fn first_matches(associations: Vec<Vec<Pattern>>) -> Vec<Case> {
                     continue;
                 }
                 Pattern::Range(low, high) => (low, high),
+                Pattern::Record(_) | Pattern::Null => unreachable!("a table holds constants"),
             };
             let (mut free_to, mut merged) = (high, (low, high));
             for (start, end) in
@@ -349,6 +350,7 @@ fn extremes(cases: &[Case], ty: TypeId) -> Option<[Constant; 2]> {
     let ends = cases.iter().flat_map(|case| match &case.patterns[0] {
         Pattern::Range(low, high) => [(*low, None), (*high, None)],
         Pattern::Text(text) => [(0, Some(text)); 2],
+        Pattern::Record(_) | Pattern::Null => unreachable!("a table holds constants"),
     });
     Some([ends.clone().min()?, ends.max()?].map(|end| match end {
         (_, Some(text)) => Constant::Text(Arc::clone(text)),

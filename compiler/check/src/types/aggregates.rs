@@ -221,6 +221,7 @@ impl<'a> Checker<'a> {
             base: None,
             attributes: Vec::new(),
             hooks: Hooks::default(),
+            is_abstract: false,
             closure: None,
         });
         let ty = self.types.intern(kind(id));
@@ -239,8 +240,30 @@ impl<'a> Checker<'a> {
         ty
     }
 
+    /// The base that a record names, and whether it is abstract.
+    pub fn declared_base(
+        &mut self,
+        namespace: NamespaceId,
+        structure: &'a ast::Structure,
+    ) -> (Option<&'a ast::Expression>, bool) {
+        let ast::StructureKind::Record { base, is_abstract } = &structure.kind else {
+            return (None, false);
+        };
+        let is_word = base
+            .as_ref()
+            .and_then(ast::Expression::as_name)
+            .is_some_and(|it| it.symbol == Symbol::ABSTRACT);
+        if is_word && self.find(namespace, Symbol::ABSTRACT).is_none() {
+            (None, true)
+        } else {
+            (base.as_ref(), *is_abstract)
+        }
+    }
+
     fn inherit(&mut self, id: AggregateId, structure: &'a ast::Structure) -> Checked<()> {
-        let ast::StructureKind::Record { base } = &structure.kind else { return Ok(()) };
+        let ast::StructureKind::Record { .. } = structure.kind else { return Ok(()) };
+        let (base, is_abstract) = self.declared_base(self.body.namespace, structure);
+        self.types.aggregates[id].is_abstract = is_abstract;
         let base = match base {
             None => self.any_record(),
             Some(written) => {

@@ -65,6 +65,12 @@ impl<'a> Checker<'a> {
             .collect()
     }
 
+    /// The name and the number of each value.
+    pub fn enum_values(&mut self, id: EnumId) -> Checked<Vec<(&'static str, i128)>> {
+        let names = self.enum_value_names(id).into_iter().enumerate();
+        names.map(|(at, name)| Ok((name, self.enum_value(id, at)?))).collect()
+    }
+
     /// Works out the values of the enums that lack them, and tells whether any did.
     pub fn finish_enums(&mut self) -> bool {
         let mut any = false;

@@ -5,7 +5,7 @@ use std::mem::{offset_of, size_of};
 use klc_diagnostics::{Sources, Span};
 use klc_mir::{self as ir, Data, DataId};
 use klc_runtime::abi::{self, ErrorKind, Site};
-use klc_typed::{FunctionId, Integer, Program};
+use klc_typed::{FunctionId, Integer, Program, Unmatched};
 use rustc_hash::FxHashMap;
 
 /// Why a check fails.
@@ -22,6 +22,7 @@ pub enum Fault {
     },
     Storage,
     IncorrectType,
+    Unmatched(Unmatched),
     StackOverflow,
     OutOfMemory,
 }
@@ -54,6 +55,12 @@ impl Fault {
             Fault::Storage => (ErrorKind::MaxLimit, "the storage method does not allow this size"),
             Fault::IncorrectType => {
                 (ErrorKind::IncorrectType, "the value is not of the type it is cast to")
+            }
+            Fault::Unmatched(Unmatched::Record) => {
+                (ErrorKind::IncorrectType, "no case takes a record of this type")
+            }
+            Fault::Unmatched(Unmatched::Number) => {
+                (ErrorKind::InvalidValue, "the number is none of its enum's values")
             }
             Fault::StackOverflow => (ErrorKind::StackOverflow, "commands are nested too deeply"),
             Fault::OutOfMemory => (ErrorKind::OutOfMemory, "there is not enough memory"),

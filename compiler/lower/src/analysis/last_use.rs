@@ -102,6 +102,7 @@ impl Scan {
             | StatementKind::Evaluate(_)
             | StatementKind::Label(_)
             | StatementKind::Unreachable
+            | StatementKind::Unmatched(_)
             | StatementKind::ContinueError
             | StatementKind::CancelError(_)
             | StatementKind::Transfer(_) => self.step(live, |walk| walk.walk_statement(statement)),

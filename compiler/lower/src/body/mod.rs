@@ -14,3 +14,4 @@ pub mod reference;
 pub mod section;
 pub mod statement;
 pub mod switch;
+pub mod type_switch;

@@ -6,6 +6,7 @@ use klc_typed::{
     Storage, Transfer, TransferDirection, Type, Update, Visitor,
 };
 
+use crate::abi::sites::Fault;
 use crate::analysis::aliasing::{AliasSet, Domain};
 use crate::analysis::paths::{plain_local, unconverted};
 use crate::body::place::{Intent, Location};
@@ -50,6 +51,10 @@ impl<'p> FunctionLowerer<'_, 'p> {
             StatementKind::Loop(head, body) => self.repeat(head, body),
             StatementKind::Switch(switch) => self.switch(switch),
             StatementKind::Unreachable => self.diverge(Terminator::Unreachable),
+            StatementKind::Unmatched(what) => {
+                let failed = self.failure(Some(Fault::Unmatched(*what)), &[]);
+                self.go_to(failed);
+            }
             StatementKind::Continue(count) => {
                 self.go_to(self.frame.loops[self.frame.loops.len() - *count as usize][0])
             }

@@ -44,10 +44,18 @@ impl<'p> FunctionLowerer<'_, 'p> {
     /// Chooses among cases that all match the values before `column`.
     fn decide<'c>(&mut self, targets: &Targets, column: usize, cases: Vec<&'c Case>) {
         let Some(first) = cases.first() else { return self.ir.jump(targets.default, &[]) };
+        if let Pattern::Record(_) | Pattern::Null = first.patterns[column] {
+            return self.choose_type(
+                &targets.values[column],
+                &cases,
+                targets.arms,
+                targets.default,
+            );
+        }
         let mut later = Vec::new();
         let mut block_for = |this: &mut Self, cases: Vec<&'c Case>| match cases[..] {
             [Case { arm, .. }, ..] if column + 1 == targets.values.len() => {
-                targets.arms[*arm as usize]
+                targets.arms.get(*arm as usize).copied().unwrap_or(targets.default)
             }
             _ => {
                 later.push((this.ir.hot_block(), cases));
@@ -167,7 +175,9 @@ impl<'p> FunctionLowerer<'_, 'p> {
 fn pieces<'c>(cases: &[&'c Case], column: usize) -> Vec<(i128, i128, Vec<&'c Case>)> {
     let range = |case: &Case| match case.patterns[column] {
         Pattern::Range(low, high) => (low, high),
-        Pattern::Text(_) => unreachable!("a column has one type"),
+        Pattern::Text(_) | Pattern::Record(_) | Pattern::Null => {
+            unreachable!("a column has one type")
+        }
     };
     let mut cuts: Vec<i128> =
         cases.iter().map(|case| range(case)).flat_map(|(low, high)| [low, high + 1]).collect();

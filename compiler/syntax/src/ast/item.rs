@@ -60,8 +60,14 @@ pub struct Structure {
 
 #[derive(Debug)]
 pub enum StructureKind {
-    Record { base: Option<Expression> },
-    Tuple { ordered: bool },
+    /// A `base` that is the word `Abstract` may be the option, or a record of that name.
+    Record {
+        base: Option<Expression>,
+        is_abstract: bool,
+    },
+    Tuple {
+        ordered: bool,
+    },
 }
 
 #[derive(Debug)]

@@ -93,10 +93,14 @@ pub struct Switch {
     pub values: Vec<Expression>,
     /// As written: an empty case is still here. At most one is the `Default`, in any position.
     pub cases: Vec<Case>,
+    /// The ending command.
+    pub end: Span,
 }
 
 #[derive(Debug)]
 pub struct Case {
+    /// From `case name: pattern;`.
+    pub name: Option<Name>,
     /// `None` for `Default`; otherwise at least one.
     pub patterns: Option<Vec<Expression>>,
     pub span: Span,

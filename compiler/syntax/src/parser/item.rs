@@ -172,12 +172,16 @@ impl Parser<'_> {
     }
 
     fn structure(&mut self, line: &KeywordLine) -> Option<Box<Structure>> {
-        let ([name], [second]) = self.parameters(line);
-        let kind = match line.keyword {
-            Keyword::Record => {
-                StructureKind::Record { base: second.filter(|base| !base.is_error()) }
-            }
-            _ => StructureKind::Tuple { ordered: self.flag(line, second, Symbol::ORDERED) },
+        let (name, kind) = if line.keyword == Keyword::Record {
+            let ([name], [base, option]) = self.parameters(line);
+            let is_abstract = self.flag(line, option, Symbol::ABSTRACT);
+            (
+                name,
+                StructureKind::Record { base: base.filter(|base| !base.is_error()), is_abstract },
+            )
+        } else {
+            let ([name], [option]) = self.parameters(line);
+            (name, StructureKind::Tuple { ordered: self.flag(line, option, Symbol::ORDERED) })
         };
         let (mut type_parameters, mut attributes, mut aliases) =
             (Vec::new(), Vec::new(), Vec::new());

@@ -4,7 +4,7 @@ use klc_diagnostics::{Code, Diagnostic, Span};
 
 use super::{Failed, MAX_NESTING, Parsed, Parser};
 use crate::Symbol;
-use crate::ast::{Argument, Assignment, Expression, Invocation, StatementKind};
+use crate::ast::{Argument, Assignment, Expression, Invocation, Name, StatementKind};
 use crate::keyword::{Keyword, Word};
 use crate::token::{Gap, Token, TokenKind};
 
@@ -122,6 +122,8 @@ impl Parser<'_> {
         loop {
             let bottom = self.arguments.len();
             let is_name = bottom == 0 && keyword.takes_name();
+            let name =
+                (bottom == 0 && keyword == Keyword::Case).then(|| self.case_name()).flatten();
             let value = match self.kind() {
                 TokenKind::Comma => Ok(self.gap().value),
                 _ if is_name => self.name().ok_or_else(|| {
@@ -130,7 +132,7 @@ impl Parser<'_> {
                 _ => self.expression(),
             };
             self.arguments.truncate(bottom);
-            self.arguments.push(Argument { name: None, value: value? });
+            self.arguments.push(Argument { name, value: value? });
             if self.eat(TokenKind::Comma) {
                 continue;
             }
@@ -143,6 +145,21 @@ impl Parser<'_> {
             }
             return Err(self.unexpected_after_parameter(Some(keyword)));
         }
+    }
+
+    /// Takes the `name:` of a case. A colon that ends the line is another language's habit.
+    fn case_name(&mut self) -> Option<Name> {
+        let (TokenKind::Name(symbol, _), TokenKind::Colon, TokenKind::Name(..)) =
+            (self.kind(), self.ahead(1).kind, self.ahead(2).kind)
+        else {
+            return None;
+        };
+        if self.ahead(2).gap >= Gap::LineBreak {
+            return None;
+        }
+        let span = self.take();
+        self.take();
+        Some(Name { symbol, span })
     }
 
     fn statement_line(&mut self, parse: fn(&mut Self) -> Parsed<StatementKind>) -> Line {

@@ -230,7 +230,7 @@ impl Parser<'_> {
         let mut cases = Vec::new();
         let mut default = None;
         while let Some(line) = next {
-            let mut patterns = None;
+            let (mut patterns, name) = (None, self.arguments.first().and_then(|first| first.name));
             if line.keyword == Keyword::Case {
                 patterns = Some(self.parameter_list(&line));
             } else if let Some(earlier) = default.replace(line.span) {
@@ -241,9 +241,9 @@ impl Parser<'_> {
             }
             let body;
             (body, next) = self.block(None);
-            cases.push(Case { patterns, span: line.span, body });
+            cases.push(Case { name, patterns, span: line.span, body });
         }
-        Switch { values, cases }
+        Switch { values, cases, end: self.sections.last_ending }
     }
 
     fn repeated(&mut self, line: &KeywordLine, earlier: Span, rule: &str) {
