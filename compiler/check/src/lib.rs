@@ -30,6 +30,8 @@ pub struct Options {
     /// The program will not be lowered, so each body becomes a stub once it is checked, and the
     /// next reuses its memory.
     pub discard_bodies: bool,
+    /// Whether the runtime defines or imports a C symbol, which no export may then have.
+    pub runtime_uses: Option<fn(&str) -> bool>,
 }
 
 /// Whether the program needs a command to start at.

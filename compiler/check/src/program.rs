@@ -97,8 +97,12 @@ impl<'a> Checker<'a> {
             functions[function].signature = Some(signature);
         }
         self.generate_reflection(&mut functions)?;
-        self.finish_warnings();
         self.lay_out_all();
+        self.check_static_data();
+        if self.reporter.failed {
+            return Err(Reported);
+        }
+        self.finish_warnings();
         let (types, globals) = (std::mem::take(&mut self.types), std::mem::take(&mut self.globals));
         Ok(Program { types, functions, globals, entry: entry? })
     }

@@ -125,6 +125,7 @@ codes! {
     E0904 ConstantTooLarge "a constant of more than 128 bits",
     E0905 TypeTooLarge "a type of more than 1 GiB",
     E0906 GenericTooDeep "more than 64 levels of generic use",
+    E0907 TooMuchStaticData "more than 1.5 GiB of module variables and constants",
 
     // Wxxxx: warnings.
     W0001 BackslashInText "a backslash escape, which KL does not have",

@@ -127,7 +127,9 @@ impl<'a> Job<'a> {
 
     pub fn check(&mut self, entry: EntryMode, reporter: &mut Reporter) -> Outcome<Checked> {
         let forbid_unsafe = self.settings.policy.forbid_unsafe;
-        let options = klc_check::Options { entry, forbid_unsafe, ..Default::default() };
+        let runtime_uses = Some(klc_link::runtime_uses as fn(&str) -> bool);
+        let options =
+            klc_check::Options { entry, forbid_unsafe, runtime_uses, ..Default::default() };
         pipeline::check(&self.sources, &options, reporter, &mut self.timings)
     }
 

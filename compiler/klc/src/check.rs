@@ -15,6 +15,7 @@ pub fn check(arguments: &Check, reporter: &mut Reporter) -> Outcome {
         forbid_unsafe: arguments.policy.forbid_unsafe,
         whole_library: arguments.whole_library,
         discard_bodies: true,
+        runtime_uses: Some(klc_link::runtime_uses),
     };
     let paths = files::expand(&arguments.paths)?;
     let mut unreadable = None;

@@ -4,6 +4,7 @@ mod archive;
 mod driver;
 mod elf;
 mod error;
+mod imports;
 mod output;
 mod recipe;
 mod runtime;
@@ -14,6 +15,7 @@ use std::path::PathBuf;
 use klc_targets::{Product, System, Target};
 
 pub use error::{Error, describe_cause};
+pub use imports::runtime_uses;
 pub use output::{temporary_folder, write_atomically, write_executable};
 use runtime::Runtime;
 

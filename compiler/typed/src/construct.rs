@@ -107,6 +107,7 @@ impl Place {
         match &self.kind {
             PlaceKind::Attribute(base, _)
             | PlaceKind::Item(base, _)
+            | PlaceKind::Lookup(base, _)
             | PlaceKind::Contents(base) => base.root(),
             root @ (PlaceKind::Local(_)
             | PlaceKind::Global(_)

@@ -107,6 +107,7 @@ pub enum Conversion {
     Number(Checking),
     /// The same bits: a reference to its base, to nullable or to `ReadOnly`; one `Ptr` to another;
     /// a boxed closure to a command reference; a reference to the type that a switch has found.
+    /// Also the bytes of a plain text, taken as another encoding.
     Retype,
     /// From `Nullable t` to `t`, for a reference or a value, or `NullReference`.
     NotNull,
@@ -260,11 +261,45 @@ pub enum PlaceKind {
     Attribute(Box<Place>, u32),
     /// An item of an array or a byte of a text, at any integer, or `InvalidOrdinal`.
     Item(Box<Place>, Box<Expression>),
+    /// The part that a key selects. It is embedded in its base, as an item is.
+    Lookup(Box<Place>, Box<Lookup>),
     /// What a record reference, local reference or `Ptr` refers to. A null reference is
     /// `NullReference`. `node.next` is `Attribute(Target(Read(Local(node))), next)`.
     Target(Box<Expression>),
     /// The value inside a `Nullable` value, or `NullReference`.
     Contents(Box<Place>),
+}
+
+/// The key is evaluated as an ordinal is, and `find` is called each time the place is followed.
+#[derive(Clone, Debug)]
+pub struct Lookup {
+    pub key: Expression,
+    /// Takes a local reference to the base, and the key. It gives a `uint32`, or fails.
+    pub find: FunctionId,
+    pub part: LookupPart,
+    pub missing: Missing,
+}
+
+/// What the number that a `Lookup` finds is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LookupPart {
+    /// The offset of an attribute. The reference that `find` takes is to `TAny`.
+    Attribute,
+    /// An ordinal in the `slots` of a `TMap`.
+    MapValue,
+    /// An ordinal in the `slots` of a `TDeque`.
+    DequeItem,
+}
+
+/// What `find` does with a key that is not there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Missing {
+    Fails,
+    /// Following the place changes its base. An `InOut` argument must not do so before it is
+    /// copied back, so it is read by `peek`, which takes what `find` does and gives the value.
+    Added {
+        peek: Option<FunctionId>,
+    },
 }
 
 /// A pattern for the expressions that compute a number, a bool or a text from their operands, and

@@ -182,6 +182,15 @@ impl Types {
         Some((aggregate.library?, &aggregate.arguments))
     }
 
+    /// An attribute that the compiler knows a tuple of the library to have, with its ordinal.
+    pub fn library_attribute(&self, ty: TypeId, name: &str) -> (AggregateId, u32, TypeId) {
+        let Type::Tuple(id) = self.kind(ty) else { unreachable!("this is not a tuple") };
+        let mut attributes = self.aggregates[id].attributes.iter().zip(0..);
+        let found = attributes.find(|(attribute, _)| &*attribute.name == name);
+        let (attribute, ordinal) = found.expect("the library declares this attribute");
+        (id, ordinal, attribute.ty)
+    }
+
     pub fn step_type(&self, item: TypeId) -> TypeId {
         if self.is_float(item) { self.bare(item) } else { TypeId::S64 }
     }

@@ -79,8 +79,9 @@ pub enum Loop {
         step: Option<Expression>,
         inclusive: bool,
     },
-    /// The local is a `Ref` to the item type.
-    Items(LocalId, Place),
+    /// Over an array, a `TDeque` or a `TMap`. The first local is a `Ref` to each item or value.
+    /// The second is a copy of the item's ordinal, a `uint32`, or of the value's key.
+    Items(LocalId, Place, Option<LocalId>),
     /// Over a UTF-8 text. The local is a `char`.
     Characters(LocalId, Expression),
 }

@@ -120,6 +120,9 @@ pub struct Aggregate {
 pub enum LibraryTuple {
     Range,
     Map,
+    Set,
+    Deque,
+    Heap,
 }
 
 impl LibraryTuple {
@@ -127,6 +130,9 @@ impl LibraryTuple {
         match name {
             "TRange" => Some(LibraryTuple::Range),
             "TMap" => Some(LibraryTuple::Map),
+            "TSet" => Some(LibraryTuple::Set),
+            "TDeque" => Some(LibraryTuple::Deque),
+            "THeap" => Some(LibraryTuple::Heap),
             _ => None,
         }
     }
@@ -136,6 +142,9 @@ impl LibraryTuple {
         match self {
             LibraryTuple::Range => "MRange",
             LibraryTuple::Map => "MMap",
+            LibraryTuple::Set => "MSet",
+            LibraryTuple::Deque => "MDeque",
+            LibraryTuple::Heap => "MHeap",
         }
     }
 }

@@ -58,7 +58,7 @@ pub trait Visitor<'a> {
             Loop::Range { start, end, step, .. } => {
                 [start, end].into_iter().chain(step).for_each(|part| self.expression(part));
             }
-            Loop::Items(_, place) => self.place(place),
+            Loop::Items(_, place, _) => self.place(place),
         }
     }
 
@@ -177,6 +177,13 @@ pub trait Visitor<'a> {
             PlaceKind::Item(base, ordinal) => {
                 self.place(base);
                 self.expression(ordinal);
+            }
+            PlaceKind::Lookup(base, lookup) => {
+                match lookup.missing {
+                    Missing::Fails => self.place(base),
+                    Missing::Added { .. } => self.written(base),
+                }
+                self.expression(&lookup.key);
             }
         }
     }

@@ -141,6 +141,7 @@ impl<'a> Checker<'a> {
         let number = self.number(operand)?;
         self.with_checking(checking, |this| match number.kind {
             OperandKind::Integer(value) => this.fit_integer(value, to, number.span),
+            _ if number.is_untyped_number() && to == TypeId::F32 => this.convert(number, to),
             _ => {
                 let value = this.value_without_deref(number)?;
                 match value.kind {

@@ -183,7 +183,8 @@ impl<'a> Checker<'a> {
         let x = self.number(x)?;
         match x.kind {
             OperandKind::Integer(value) => {
-                Ok(Operand::new(OperandKind::Float(value as f64), x.span))
+                let float = klc_syntax::ast::Float { double: value as f64, single: value as f32 };
+                Ok(Operand::new(OperandKind::Float(float), x.span))
             }
             _ if x.is_float(&self.types) => Ok(x),
             _ => self.convert(x, TypeId::F64).map(Operand::from),

@@ -28,8 +28,8 @@ enum Generated {
     Find,
     /// `number` gives whether that attribute is a `T`.
     HasType,
-    /// `x, number` gives a reference to that attribute, which is a `T`.
-    Locate,
+    /// `number` gives that attribute's offset.
+    Offset,
     /// `x, number` gives the attribute's printed form.
     Printed,
     /// `x, number` gives the attribute its default, and tells whether it could.
@@ -52,7 +52,7 @@ impl Reflection {
             "Names" => Generated::Names,
             "Find" => Generated::Find,
             "HasType" => Generated::HasType,
-            "Locate" => Generated::Locate,
+            "Offset" => Generated::Offset,
             "Printed" => Generated::Printed,
             "Reset" => Generated::Reset,
             _ => return false,
@@ -162,14 +162,13 @@ impl Checker<'_> {
                 let arm = self.arm(generated, id, it, span)?;
                 arms.extend(arm.map(|arm| (vec![Pattern::Range(it.number, it.number)], arm)));
             }
-            let number =
-                self.parameter(u32::from(!matches!(generated, Generated::HasType)), span)?;
+            let number = self.parameter(
+                u32::from(!matches!(generated, Generated::HasType | Generated::Offset)),
+                span,
+            )?;
             block.push(switch(number, arms.into_iter()));
         }
-        block.push(match generated {
-            Generated::Locate => StatementKind::Unreachable.at(span),
-            _ => returning(Expression::constant(Constant::Default, result, span)),
-        });
+        block.push(returning(Expression::constant(Constant::Default, result, span)));
         Ok(block)
     }
 
@@ -196,12 +195,18 @@ impl Checker<'_> {
         if let Generated::HasType = generated {
             return Ok(Some(vec![done]));
         }
+        if let Generated::Offset = generated {
+            return Ok(Some(vec![returning(Expression::integer(
+                seen.attribute.offset.into(),
+                result,
+                span,
+            ))]));
+        }
         let owner = self.types.intern(Type::Ref(seen.owner));
         let owner = self.parameter(0, span)?.converted(Conversion::Narrow, owner);
         let owner = Box::new(self.target_of(owner.into())?);
         let place = Place { kind: PlaceKind::Attribute(owner, seen.ordinal), ty, span };
         Ok(match (generated, &seen.attribute.default) {
-            (Generated::Locate, _) => Some(vec![returning(self.refer(place, result, span)?)]),
             (Generated::Reset, Some(default))
                 if self.types.is_writable(ty) && !self.is_stack_only(ty) =>
             {

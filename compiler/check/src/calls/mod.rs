@@ -56,7 +56,7 @@ pub struct Formal {
 }
 
 /// The modules of the library that may keep local references for their invokers.
-const TRUSTED_MODULES: &[&str] = &["MArray", "MSort", "MCore", "MReflect"];
+const TRUSTED_MODULES: &[&str] = &["MArray", "MSort", "MCore"];
 
 impl<'a> Checker<'a> {
     pub fn instance(

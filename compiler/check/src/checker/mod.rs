@@ -12,6 +12,7 @@ use typed_arena::Arena;
 use crate::Options;
 use crate::builtins::Reflection;
 use crate::calls::Functions;
+use crate::rules::StaticData;
 
 use crate::names::{Names, NamespaceId};
 use crate::statements::TypeSwitch;
@@ -57,6 +58,7 @@ pub struct Checker<'a> {
     pub exports: FxHashMap<String, Span>,
     pub reflection: Reflection,
     pub type_switches: Vec<TypeSwitch>,
+    pub static_data: StaticData,
 }
 
 impl<'a> Checker<'a> {
@@ -77,6 +79,7 @@ impl<'a> Checker<'a> {
             exports: FxHashMap::default(),
             reflection: Reflection::default(),
             type_switches: Vec::new(),
+            static_data: StaticData::default(),
         }
     }
 

@@ -335,7 +335,7 @@ fn precision(ty: TypeId) -> Float {
 
 fn float_constant<'a>(value: f64, ty: TypeId, is_untyped: bool, span: Span) -> Operand<'a> {
     match is_untyped {
-        true => Operand::new(OperandKind::Float(value), span),
+        true => Operand::new(OperandKind::Float(value.into()), span),
         false => Expression::constant(Constant::Float(value), ty, span).into(),
     }
 }

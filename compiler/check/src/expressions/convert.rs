@@ -243,6 +243,10 @@ impl<'a> Checker<'a> {
             {
                 Err(this.mismatch(&operand, to))
             }
+            OperandKind::Float(value) if this.types.unnullable(to) == TypeId::F32 => {
+                let single = Constant::Float(value.single.into());
+                this.convert_value(Expression::constant(single, TypeId::F32, span), to)
+            }
             OperandKind::Integer(value) => {
                 let number = this.fit_integer(value, this.types.unnullable(to), span)?;
                 this.convert_value(number, to)

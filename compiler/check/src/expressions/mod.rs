@@ -23,7 +23,7 @@ use klc_typed::*;
 
 pub use logic::{Connective, Infix, Polarity};
 pub use operand::{Bindings, Operand, OperandKind};
-pub use places::is_repeatable;
+
 pub use references::Passing;
 
 /// The type that the use of an expression expects, if it is known. It only helps to read names

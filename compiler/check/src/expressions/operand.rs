@@ -24,7 +24,7 @@ pub enum OperandKind<'a> {
     /// `@place`.
     Reference(Place),
     Integer(i128),
-    Float(f64),
+    Float(ast::Float),
     Null,
     List(&'a [ast::Argument]),
     /// `If[condition, a, b]`, whose branches each convert to what is expected.
@@ -173,7 +173,7 @@ impl<'a> Checker<'a> {
                 Ok(Expression::integer(value, self.type_for(value, value, span)?, span))
             }
             OperandKind::Float(value) => {
-                Ok(Expression::constant(Constant::Float(value), TypeId::F64, span))
+                Ok(Expression::constant(Constant::Float(value.double), TypeId::F64, span))
             }
             OperandKind::Null => {
                 let help = "give it one, as in `let node, RefN TNode, null;`";

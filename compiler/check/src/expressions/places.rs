@@ -7,20 +7,6 @@ use super::{Operand, OperandKind};
 use crate::checker::{Checked, Checker};
 use klc_typed::*;
 
-/// Whether finding the place twice is no different from finding it once.
-pub fn is_repeatable(place: &Place) -> bool {
-    let is_plain = |value: &Expression| match &value.kind {
-        ExpressionKind::Read(place) => is_repeatable(place),
-        kind => matches!(kind, ExpressionKind::Constant(_)),
-    };
-    match &place.kind {
-        PlaceKind::Local(_) | PlaceKind::Global(_) => true,
-        PlaceKind::Temporary(value) | PlaceKind::Target(value) => is_plain(value),
-        PlaceKind::Attribute(base, _) | PlaceKind::Contents(base) => is_repeatable(base),
-        PlaceKind::Item(base, ordinal) => is_repeatable(base) && is_plain(ordinal),
-    }
-}
-
 impl<'a> Checker<'a> {
     pub fn read(&mut self, place: Place) -> Checked<Expression> {
         self.check_readable(&place)?;

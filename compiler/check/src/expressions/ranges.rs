@@ -107,6 +107,20 @@ impl<'a> Checker<'a> {
                 "use a range of integers",
             );
         }
+        if let Type::Text(encoding @ (Encoding::Utf16Big | Encoding::Utf16Little), _) =
+            self.types.kind(base.ty)
+        {
+            // The text's own bytes are selected, so they must not be converted on the way.
+            let wide = self.types.intern(Type::Text(encoding, Storage::Plain));
+            let bytes =
+                self.convert(base.into(), wide)?.converted(Conversion::Retype, TypeId::TEXT);
+            let selected =
+                self.call_library("MRange.SelectBytes", [bytes.into(), ordinals], span)?;
+            return Ok(self
+                .value_without_deref(selected)?
+                .converted(Conversion::Retype, wide)
+                .into());
+        }
         let function = match self.types.kind(base.ty) {
             Type::Array(..) => "MRange.SelectItems",
             Type::Text(..) => "MRange.SelectBytes",

@@ -3,6 +3,7 @@
 use klc_diagnostics::{Code, Origin, Span};
 use klc_stdlib::MODULES;
 use klc_syntax::Symbol;
+use klc_typed::{FunctionId, TypeId};
 
 use super::{DefinitionId, Found, NamespaceId};
 use crate::checker::{Checked, Checker};
@@ -77,5 +78,16 @@ impl Checker<'_> {
                 self.fail(Code::UnknownName, span, message, "this is a fault of the compiler")
             }
         }
+    }
+
+    /// An instance of a generic command or function of the library.
+    pub fn library_function(
+        &mut self,
+        path: &str,
+        arguments: &[TypeId],
+        span: Span,
+    ) -> Checked<FunctionId> {
+        let definition = self.library_definition(path, span)?;
+        self.instance(definition, arguments.to_vec(), span)
     }
 }

@@ -205,7 +205,10 @@ impl Checker<'_> {
                 self.temporary_in(value, tainted)
             }
             PlaceKind::Local(_) | PlaceKind::Global(_) => None,
-            PlaceKind::Attribute(..) | PlaceKind::Item(..) | PlaceKind::Contents(_) => {
+            PlaceKind::Attribute(..)
+            | PlaceKind::Item(..)
+            | PlaceKind::Lookup(..)
+            | PlaceKind::Contents(_) => {
                 unreachable!("a root is not a part")
             }
         }

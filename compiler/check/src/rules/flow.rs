@@ -204,7 +204,7 @@ impl<'c> Graph<'c> {
             Loop::Range { start, end, step, .. } => {
                 [start, end].into_iter().chain(step).for_each(|it| self.expression(it))
             }
-            Loop::Items(_, place) => self.place(place),
+            Loop::Items(_, place, _) => self.place(place),
         }
         let (top, after) = (self.node(), self.node());
         self.enter(top);

@@ -3,6 +3,7 @@
 use klc_diagnostics::{Code, Diagnostic, Span};
 use klc_syntax::ast;
 
+use super::c_symbols;
 use crate::checker::{Checked, Checker};
 use klc_typed::*;
 
@@ -43,6 +44,14 @@ impl Checker<'_> {
                 format!("{symbol:?} cannot be the symbol of an export"),
                 help,
             );
+        } else if c_symbols::is_in_use(&symbol)
+            || self.options.runtime_uses.is_some_and(|uses| uses(&symbol))
+        {
+            let message = format!(
+                "an export named `{symbol}` would replace a function that the program needs"
+            );
+            let help = "the system's library has this name; choose another with `Export \"name\"`";
+            self.error(Code::InvalidSymbol, link.span, message, help);
         } else if let Some(earlier) = self.exports.insert(symbol.clone(), link.span) {
             let diagnostic = Diagnostic::new(
                 Code::InvalidSymbol,
@@ -88,6 +97,12 @@ impl Checker<'_> {
                 format!("{symbol:?} cannot be the symbol of a C function"),
                 help,
             );
+        }
+        if c_symbols::is_variadic(&symbol) {
+            let message =
+                format!("`{symbol}` takes a variable number of arguments, so KL cannot call it");
+            let help = "write a C function with fixed parameters that calls it, and link that";
+            self.error(Code::InvalidSymbol, link.span, message, help);
         }
         let count = self.functions.instances[id].parameters.len();
         for (at, (direction, ty, span)) in self.crossing_types(id).into_iter().enumerate() {

@@ -2,11 +2,14 @@
 
 #[deny(clippy::wildcard_enum_match_arm)]
 mod advice;
+mod c_symbols;
 #[deny(clippy::wildcard_enum_match_arm)]
 mod escape;
 mod flow;
 mod linking;
+mod static_data;
 mod uses;
 mod warnings;
 
+pub use static_data::StaticData;
 pub use uses::ReferenceUses;

@@ -39,7 +39,7 @@ impl Scan<'_> {
 
 impl<'t> Visitor<'t> for Scan<'_> {
     fn loop_head(&mut self, head: &'t Loop) {
-        if let Loop::Items(local, array) = head
+        if let Loop::Items(local, array, _) = head
             && self.is_in_item(array)
         {
             self.names.push(*local);

@@ -71,7 +71,7 @@ impl<'a> Checker<'a> {
                         );
                     }
                 };
-                Loop::Items(local, place)
+                Loop::Items(local, place, None)
             }
             Iteration::Characters(text) => Loop::Characters(local, text),
             Iteration::Range(range) => {

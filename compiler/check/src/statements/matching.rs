@@ -7,7 +7,7 @@ use super::coverage::TypeSwitch;
 use super::each_statement;
 use super::jumps::Barrier;
 use crate::checker::{Checked, Checker, Reported, Role, every};
-use crate::expressions::{Operand, is_repeatable};
+use crate::expressions::Operand;
 use klc_typed::*;
 
 /// The cases of one switch, as far as they have been checked.
@@ -40,9 +40,8 @@ impl<'a> Checker<'a> {
     ) -> StatementKind {
         let mut block = Block::new();
         let is_read_again = written.cases.iter().any(|case| case.name.is_some());
-        if is_read_again && !matches!(&subject.kind, ExpressionKind::Read(it) if is_repeatable(it))
-        {
-            subject = self.body.spill(subject, &mut block).into_read();
+        if is_read_again {
+            self.reporter.failed |= self.evaluate_once(&mut subject, &mut block).is_err();
         }
         let mut matching = Matching {
             subject,

@@ -246,15 +246,43 @@ impl<'a> Checker<'a> {
         }
     }
 
-    /// The same place, in a form that can be used more than once in `block`.
-    fn evaluate_place_once(&mut self, place: Place, block: &mut Block) -> Checked<Place> {
-        if crate::expressions::is_repeatable(&place) {
-            return Ok(place);
+    /// The same place, in a form that can be used more than once in `block`. Its ordinals, and any
+    /// value that it starts from, are evaluated now; it is found afresh at each use.
+    fn evaluate_place_once(&mut self, mut place: Place, block: &mut Block) -> Checked<Place> {
+        self.spill_operands(&mut place, block)?;
+        Ok(place)
+    }
+
+    fn spill_operands(&mut self, place: &mut Place, block: &mut Block) -> Checked<()> {
+        let (base, operand) = match &mut place.kind {
+            PlaceKind::Local(_) | PlaceKind::Global(_) => return Ok(()),
+            PlaceKind::Attribute(base, _) | PlaceKind::Contents(base) => {
+                return self.spill_operands(base, block);
+            }
+            PlaceKind::Temporary(value) | PlaceKind::Target(value) => {
+                return self.evaluate_once(value, block);
+            }
+            PlaceKind::Item(base, ordinal) => (base, &mut **ordinal),
+            PlaceKind::Lookup(base, lookup) => (base, &mut lookup.key),
+        };
+        self.spill_operands(base, block)?;
+        self.spill_value(operand, block)
+    }
+
+    /// As `evaluate_place_once`, for a value. One that is in a place is read again at each use.
+    fn evaluate_once(&mut self, value: &mut Expression, block: &mut Block) -> Checked<()> {
+        match &mut value.kind {
+            ExpressionKind::Read(place) => self.spill_operands(place, block),
+            _ => self.spill_value(value, block),
         }
-        let (ty, span) = (self.types.intern(Type::Ref(place.ty)), place.span);
-        let reference = self.refer(place, ty, span)?;
-        self.check_no_temporary(&reference)?;
-        let held = self.body.spill(reference, block);
-        self.target_of(held.into())
+    }
+
+    fn spill_value(&mut self, value: &mut Expression, block: &mut Block) -> Checked<()> {
+        if value.as_constant().is_none() {
+            self.check_no_temporary(value)?;
+            let taken = std::mem::replace(value, Expression::error(value.span));
+            *value = self.body.spill(taken, block).into_read();
+        }
+        Ok(())
     }
 }

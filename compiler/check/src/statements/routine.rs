@@ -122,9 +122,7 @@ impl<'a> Checker<'a> {
             let value = self.initial_value(id, at)?;
             self.body.initialisers.extend(is_output.then_some((local, value)));
         }
-        // What `MReflect` gives points into its argument, and must keep that alive.
-        let keeps_argument = self.body.trusted && self.types.is_any_reference(ty);
-        Ok(Parameter { local, direction, whole: (whole && self.in_library()) || keeps_argument })
+        Ok(Parameter { local, direction, whole: whole && self.in_library() })
     }
 
     fn body(&mut self, id: FunctionId, routine: &'a ast::Routine) -> Body {
@@ -152,6 +150,9 @@ impl<'a> Checker<'a> {
             section,
         };
         self.check_jumps();
+        if !self.in_library() {
+            self.static_data.code(&code);
+        }
         if !routine.damaged && !self.body.flow_uncertain {
             self.check_flow(&code, routine);
             self.note_unused_variables();

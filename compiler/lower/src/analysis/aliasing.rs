@@ -246,6 +246,7 @@ impl<'a> WriteWalk<'a> {
             match &place.kind {
                 PlaceKind::Attribute(base, _)
                 | PlaceKind::Item(base, _)
+                | PlaceKind::Lookup(base, _)
                 | PlaceKind::Contents(base) => place = base,
                 PlaceKind::Target(reference) => {
                     return matches!(self.program.types.kind(reference.ty), Type::Ptr(_));

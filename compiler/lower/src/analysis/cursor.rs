@@ -149,7 +149,7 @@ impl Scan<'_, '_, '_> {
                 && !matches!(self.this.types.kind(place.ty), Type::Ptr(_)))
             .then_some(Some(*local)),
             PlaceKind::Global(_) => unchanged.then_some(None),
-            PlaceKind::Temporary(_) => None,
+            PlaceKind::Temporary(_) | PlaceKind::Lookup(..) => None,
             PlaceKind::Attribute(base, _) | PlaceKind::Contents(base) => self.path(base, links),
             PlaceKind::Item(base, _) => self.path(base, links | self.reprs.own_mask(base.ty)),
             PlaceKind::Target(reference) => self.source(reference, links),
@@ -166,8 +166,9 @@ impl<'p> Visitor<'p> for Scan<'_, '_, 'p> {
             }
             StatementKind::Let(local, value) => self.assigned(*local, value),
             StatementKind::Loop(head, _)
-                if let Loop::Items(local, array) = &**head
-                    && self.usage.is_item_name(*local) =>
+                if let Loop::Items(local, array, _) = &**head
+                    && self.usage.is_item_name(*local)
+                    && self.this.types.storage(array.ty).is_some() =>
             {
                 let root = self.path(array, self.reprs.own_mask(array.ty));
                 if root.is_some_and(|root| root.is_none_or(|root| self.steady.contains(&root))) {

@@ -43,6 +43,7 @@ pub fn place_root(reprs: &Reprs, mut place: &Place) -> Root {
             PlaceKind::Temporary(_) => return Root::Temporary,
             PlaceKind::Attribute(base, _)
             | PlaceKind::Item(base, _)
+            | PlaceKind::Lookup(base, _)
             | PlaceKind::Contents(base) => place = base,
             PlaceKind::Target(reference) => return target_root(reprs, reference),
         }
@@ -57,6 +58,7 @@ pub fn starting_local(mut place: &Place) -> Option<LocalId> {
             PlaceKind::Global(_) | PlaceKind::Temporary(_) => return None,
             PlaceKind::Attribute(base, _)
             | PlaceKind::Item(base, _)
+            | PlaceKind::Lookup(base, _)
             | PlaceKind::Contents(base) => base,
             PlaceKind::Target(reference) => path_step(reference)?,
         };

@@ -225,7 +225,7 @@ impl<'a> Visitor<'a> for Scan<'a> {
         self.usage.section_jumps |=
             self.in_section && matches!(statement.kind, StatementKind::Goto(_));
         if let StatementKind::Loop(head, _) = &statement.kind
-            && let Loop::Items(local, array) = &**head
+            && let Loop::Items(local, array, _) = &**head
         {
             self.usage.locals[*local].walks = Some(place_root(self.reprs, array));
         }
@@ -278,6 +278,7 @@ impl<'a> Visitor<'a> for Scan<'a> {
             | PlaceKind::Temporary(_)
             | PlaceKind::Attribute(..)
             | PlaceKind::Item(..)
+            | PlaceKind::Lookup(..)
             | PlaceKind::Contents(_) => self.walk_place(place),
         }
     }

@@ -83,7 +83,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
                 }
                 Argument::InOut { place, inward, back } => {
                     let prepared = self.prepare(place, intent(self));
-                    let location = self.follow(&prepared);
+                    let location = self.peek(&prepared);
                     let operand = self.read_location(&location);
                     let operand = self.apply(inward, operand);
                     destinations.push((ordinal, prepared, back));
@@ -233,6 +233,7 @@ fn embedding_local(place: &Place) -> Option<LocalId> {
         PlaceKind::Global(_)
         | PlaceKind::Temporary(_)
         | PlaceKind::Item(..)
+        | PlaceKind::Lookup(..)
         | PlaceKind::Target(_)
         | PlaceKind::Contents(_) => None,
     }

@@ -57,8 +57,8 @@ impl<'p> FunctionLowerer<'_, 'p> {
                     });
                 });
             }
-            Loop::Items(local, array) => {
-                self.with_temporaries(|this| this.items(*local, array, body, after))
+            Loop::Items(local, array, key) => {
+                self.with_temporaries(|this| this.items((*local, *key), array, body, after))
             }
             Loop::Characters(local, text) => {
                 self.with_temporaries(|this| this.characters(*local, text, body, after))
@@ -81,12 +81,12 @@ impl<'p> FunctionLowerer<'_, 'p> {
     }
 
     /// Goes back to a loop's head. The scope around the loop ends on the way out, not here.
-    fn next_iteration(&mut self, head: Block, next: Value) {
+    pub fn next_iteration(&mut self, head: Block, next: Value) {
         self.diverge(Terminator::Jump(head, one(next)));
     }
 
     /// Runs `iteration` for each number from the first end while it is `less` than the second.
-    fn count_up(
+    pub fn count_up(
         &mut self,
         [start, end]: [Value; 2],
         less: Condition,
@@ -193,10 +193,17 @@ impl<'p> FunctionLowerer<'_, 'p> {
         }
     }
 
-    fn items(&mut self, local: LocalId, array: &'p Place, body: &'p [Statement], after: Block) {
+    fn items(
+        &mut self,
+        (local, key): (LocalId, Option<LocalId>),
+        array: &'p Place,
+        body: &'p [Statement],
+        after: Block,
+    ) {
         let (usage, later) = (self.usage().locals[local], self.writes(|walk| walk.block(body)));
         let prepared = self.prepare(array, Intent { later, mutable: usage.item_written });
-        let mut location = self.follow(&prepared);
+        let collection = self.follow(&prepared);
+        let (mut location, order) = self.walk_order(collection, later);
         let mut items = self.sequence_at(location.ty, location.memory);
         let item = items.item.expect("this is an array");
         if location.domain == Domain::Temporary && usage.item_stored {
@@ -214,11 +221,16 @@ impl<'p> FunctionLowerer<'_, 'p> {
         self.hold_if_disturbed(&location, later);
         let walked = if let Domain::Private(root) = location.domain { Some(root) } else { None };
         self.frame.walked.extend(walked);
-        let zero = self.ir.int(0);
-        self.count_up([zero, items.count], Condition::LessUnsigned, after, |this, ordinal| {
+        self.in_order(&order, items.count, after, |this, position, ordinal| {
             let memory = this.item_at(items.data, items.item, ordinal);
             let location = Location { path: AliasSet::NONE, ..location.part(item, memory) };
-            this.body(body, after, |this| this.name_item(local, location));
+            this.body(body, after, |this| {
+                if let Some(key) = key {
+                    this.declare(key, |this| this.key_of(&order, &location, position));
+                }
+                let item = this.item_of(&order, location);
+                this.name_item(local, item);
+            });
         });
         self.frame.walked.truncate(self.frame.walked.len() - usize::from(walked.is_some()));
     }

@@ -2,6 +2,7 @@
 
 pub mod arithmetic;
 pub mod call;
+pub mod collections;
 pub mod control;
 pub mod convert;
 pub mod expression;

@@ -3,14 +3,15 @@
 use klc_mir::{Address, Held, Region, Scalar, Value};
 use klc_runtime::abi::RuntimeFunction;
 use klc_typed::{
-    Expression, ExpressionKind, GlobalId, Place, PlaceKind, Storage, Type, TypeId, qualifiers,
-    references, scalars, unsized_types,
+    Expression, ExpressionKind, GlobalId, Place, PlaceKind, Storage, Type, TypeId, Visitor,
+    qualifiers, references, scalars, unsized_types,
 };
 use smallvec::SmallVec;
 
 use crate::abi::sites::Fault;
 use crate::analysis::aliasing::{AliasSet, Domain};
 use crate::analysis::paths::{Root, path_step, target_root};
+use crate::body::collections::Keys;
 use crate::function::FunctionLowerer;
 use crate::values::operand::{Claim, Form, Memory, Operand};
 use crate::values::repr::{Part, REF_ADDRESS, REF_HOLDER, REF_TYPE, Referent};
@@ -72,7 +73,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
 
     pub fn prepare(&mut self, place: &'p Place, intent: Intent) -> PreparedPlace<'p> {
         let mut ordinals: SmallVec<[&'p Expression; 2]> = SmallVec::new();
-        let (mut at, mut mutable) = (place, intent.mutable);
+        let (mut at, mut mutable, mut has_key) = (place, intent.mutable, false);
         let start = loop {
             match &at.kind {
                 PlaceKind::Local(_) | PlaceKind::Global(_) => break None,
@@ -82,6 +83,11 @@ impl<'p> FunctionLowerer<'_, 'p> {
                     ordinals.push(ordinal);
                     at = base;
                 }
+                PlaceKind::Lookup(base, lookup) => {
+                    ordinals.push(&lookup.key);
+                    has_key = true;
+                    at = base;
+                }
                 PlaceKind::Target(reference) => {
                     mutable = false;
                     let Some(from) = path_step(reference) else { break Some(reference) };
@@ -89,6 +95,10 @@ impl<'p> FunctionLowerer<'_, 'p> {
                 }
             }
         };
+        // Following the place may add to a map, which a key may be borrowed from.
+        let on_the_way =
+            if has_key { self.writes(|walk| walk.place(place)) } else { AliasSet::NONE };
+        let intent = Intent { later: intent.later | on_the_way, ..intent };
         let mut operands = SmallVec::new();
         if let Some(start) = start {
             let later = |this: &mut Self| {
@@ -112,16 +122,24 @@ impl<'p> FunctionLowerer<'_, 'p> {
                 }
             });
         }
-        operands.extend(ordinals.into_iter().rev().map(|ordinal| self.operand(ordinal)));
+        for ordinal in ordinals.into_iter().rev() {
+            let operand = self.operand(ordinal);
+            operands.push(self.stabilise(operand, |_| intent.later));
+        }
         PreparedPlace { place, operands }
     }
 
     /// Finds the place as it is now, with all its checks.
     pub fn follow(&mut self, prepared: &PreparedPlace<'p>) -> Location {
-        self.follow_part(prepared.place, &prepared.operands)
+        self.follow_part(prepared.place, &prepared.operands, Keys::Add)
     }
 
-    fn follow_part(&mut self, place: &'p Place, operands: &[Operand]) -> Location {
+    /// As `follow`, but a key that is missing gives a temporary default, and is not added.
+    pub fn peek(&mut self, prepared: &PreparedPlace<'p>) -> Location {
+        self.follow_part(prepared.place, &prepared.operands, Keys::Peek)
+    }
+
+    fn follow_part(&mut self, place: &'p Place, operands: &[Operand], keys: Keys) -> Location {
         match &place.kind {
             PlaceKind::Local(local) => Location::new(
                 place.ty,
@@ -139,7 +157,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
                 }
             }
             PlaceKind::Attribute(base, ordinal) => {
-                let base = self.follow_part(base, operands);
+                let base = self.follow_part(base, operands, keys);
                 let (Type::Tuple(id) | Type::Record(id)) = self.types.kind(base.ty) else {
                     unreachable!("only tuples and records have attributes")
                 };
@@ -147,7 +165,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
                 base.part(self.types.aggregates[id].attributes[*ordinal as usize].ty, memory)
             }
             PlaceKind::Contents(base) => {
-                let base = self.follow_part(base, operands);
+                let base = self.follow_part(base, operands, keys);
                 let present = self.load_leaf(base.memory, &self.reprs.flag(place.ty));
                 self.span = Some(place.span);
                 self.require(present, Fault::Null);
@@ -156,9 +174,15 @@ impl<'p> FunctionLowerer<'_, 'p> {
             }
             PlaceKind::Item(base, _) => {
                 let (ordinal, rest) = operands.split_last().expect("each item has its ordinal");
-                let base = self.follow_part(base, rest);
+                let base = self.follow_part(base, rest, keys);
                 self.span = Some(place.span);
                 self.item(base, ordinal, place.ty)
+            }
+            PlaceKind::Lookup(base, lookup) => {
+                let (key, rest) = operands.split_last().expect("each look-up has its key");
+                let base = self.follow_part(base, rest, keys);
+                self.span = Some(place.span);
+                self.look_up(base, lookup, key, keys, place.ty)
             }
             PlaceKind::Target(reference) => {
                 let operand = match path_step(reference) {
@@ -167,7 +191,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
                     {
                         return item.clone();
                     }
-                    Some(from) => self.read_part(from, operands),
+                    Some(from) => self.read_part(from, operands, keys),
                     None => operands[0].clone(),
                 };
                 self.span = Some(place.span);
@@ -182,7 +206,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
             .in_part(self.reprs.part(Part::Global(global)))
     }
 
-    fn item(&mut self, base: Location, ordinal: &Operand, ty: TypeId) -> Location {
+    pub fn item(&mut self, base: Location, ordinal: &Operand, ty: TypeId) -> Location {
         let items = self.sequence_at(base.ty, base.memory);
         let integer = self.types.integer(ordinal.ty).expect("an ordinal is an integer");
         let ordinal = self.check_ordinal(ordinal.first(), integer, items.count);
@@ -230,10 +254,10 @@ impl<'p> FunctionLowerer<'_, 'p> {
 
     pub fn read(&mut self, place: &'p Place) -> Operand {
         let prepared = self.prepare(place, Intent::default());
-        self.read_part(place, &prepared.operands)
+        self.read_part(place, &prepared.operands, Keys::Add)
     }
 
-    fn read_part(&mut self, place: &'p Place, operands: &[Operand]) -> Operand {
+    fn read_part(&mut self, place: &'p Place, operands: &[Operand], keys: Keys) -> Operand {
         if let PlaceKind::Local(local) = place.kind {
             if let Some(value) = self.frame.values.get(&local) {
                 return value.clone();
@@ -242,7 +266,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
                 return self.stored_reference(place.ty, item.clone());
             }
         }
-        let location = self.follow_part(place, operands);
+        let location = self.follow_part(place, operands, keys);
         self.read_location(&location)
     }
 

@@ -17,7 +17,7 @@ pub enum ExpressionKind {
     Name(Symbol),
     /// With its sign. Packed characters such as `'AB'` are integers too.
     Integer(Integer),
-    Float(f64),
+    Float(Float),
     Character(char),
     /// With character names replaced and adjacent texts joined.
     Text(Box<str>),
@@ -36,6 +36,19 @@ pub enum ExpressionKind {
     List(Box<[Argument]>),
     /// Something that the parser has reported.
     Error,
+}
+
+/// A number rounded to each precision. Rounding the `double` again could give another `single`.
+#[derive(Clone, Copy, Debug)]
+pub struct Float {
+    pub double: f64,
+    pub single: f32,
+}
+
+impl From<f64> for Float {
+    fn from(double: f64) -> Float {
+        Float { double, single: double as f32 }
+    }
 }
 
 /// An `i128` that does not widen the alignment of every node.

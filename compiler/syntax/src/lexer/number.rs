@@ -3,7 +3,7 @@
 use klc_diagnostics::{Code, Diagnostic};
 
 use super::Lexer;
-use crate::ast::{ExpressionKind, Integer};
+use crate::ast::{ExpressionKind, Float, Integer};
 use crate::token::TokenKind;
 
 impl Lexer<'_> {
@@ -93,7 +93,11 @@ fn float(written: &str, negative: bool) -> Result<ExpressionKind, Fault> {
     match plain.parse::<f64>() {
         Ok(_) if !has_digits || plain.contains('E') => Err(Fault::Malformed),
         Ok(value) if value.is_infinite() => Err(Fault::FloatTooLarge),
-        Ok(value) => Ok(ExpressionKind::Float(if negative { -value } else { value })),
+        Ok(double) => {
+            let single = plain.parse::<f32>().map_err(|_| Fault::Malformed)?;
+            let (double, single) = if negative { (-double, -single) } else { (double, single) };
+            Ok(ExpressionKind::Float(Float { double, single }))
+        }
         Err(_) => Err(Fault::Malformed),
     }
 }
