@@ -144,6 +144,9 @@ impl Region {
     /// Control words, weak counts, and the prefix of an array's block. `Retain` and `Release`
     /// write it.
     pub const CONTROL: Region = Region { class: 1, part: 0 };
+    /// A record's control word, read only to see whether it is zero, as that of a destroyed one is.
+    /// Its type number keeps it from zero, whatever its count.
+    pub const LIVENESS: Region = Region { class: 1, part: 1 };
     /// The runtime's `State`, and the links of its free lists.
     pub const STATE: Region = Region { class: 2, part: 0 };
     /// The bytes of texts.

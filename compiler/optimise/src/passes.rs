@@ -9,7 +9,7 @@ use crate::WholeProgram;
 use crate::analysis::frequency;
 use crate::analysis::loop_forest::LoopForest;
 use crate::calls::{inline, pure_call_cse, tail_recursion};
-use crate::counts::{elide, stack_allocate};
+use crate::counts::{elide, inline_destroy, stack_allocate};
 use crate::loops::{licm, peel, predictive_commoning, reassociate, rotate, unroll, unswitch};
 use crate::pipeline::Pipeline;
 use crate::registers::{cold_thunks, loop_registers, sink, split_live_ranges};
@@ -123,8 +123,12 @@ passes! {
         });
     Expand "expand" Required "Spells out allocation and counting as loads, stores and calls",
         None, OnProgram(|program, whole| expand::run(program, whole.graph, whole.options));
+    ColdDestroy "cold-destroy" Optional "Moves the destruction of a likely survivor to a cold path",
+        None, Embedded;
     ColdThunks "cold-thunks" Optional "Sends cold calls through thunks that preserve every register",
         None, OnProgram(|program, _| cold_thunks::run(program));
+    InlineDestroy "inline-destroy" Optional "Inlines a node's destroy function into itself",
+        None, OnProgram(|program, whole| inline_destroy::run(program, whole.graph));
     GlobalDce "global-dce" Required "Drops the functions that nothing reaches",
         None, OnProgram(|program, _| global_dce::run(program));
     BlockLayout "block-layout" Required "Puts the likelier side of each branch straight after it",

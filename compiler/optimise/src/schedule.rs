@@ -58,7 +58,7 @@ pub const LATE: &[Step] = &[
 ];
 
 /// The passes over the whole program, once every function is finished.
-pub const FINAL: &[Pass] = &[StackCheck, Expand, ColdThunks, GlobalDce, BlockLayout];
+pub const FINAL: &[Pass] = &[StackCheck, Expand, ColdThunks, InlineDestroy, GlobalDce, BlockLayout];
 
 /// Each further copy doubles a function that calls itself twice, and saves less than the last.
 const MAX_RECURSIVE_INLININGS: usize = 2;
@@ -144,6 +144,7 @@ mod tests {
         (Simplify, LoopRegisters, "simplification would fold the constants back in"),
         (StackCheck, Expand, "the code for a short stack has releases to expand"),
         (Expand, ColdThunks, "expansion makes the cold calls"),
+        (ColdThunks, InlineDestroy, "only a small destroy function gets a preserving copy"),
         (ColdThunks, BlockLayout, "nothing may reorder the blocks afterwards"),
     ];
 

@@ -24,6 +24,11 @@ impl FunctionLowerer<'_, '_> {
             Conversion::NotNull => self.unwrap(operand, ty),
             Conversion::Wrap => self.wrap(operand, ty),
             Conversion::Narrow => self.narrow(operand, ty),
+            Conversion::Weaken if matches!(self.types.kind(operand.ty), Type::Ref(_)) => {
+                let weak = self.ir.resolve(Pointer::from(operand.first()).at(abi::WEAK_COUNT));
+                self.ir.effect(Operation::Retain(Held::Block(weak)));
+                self.adopt(ty, Form::Leaves(one(weak)))
+            }
             Conversion::Weaken => {
                 let (record, zero) = (operand.first(), self.ir.word(0u64));
                 let (null, count) = (
@@ -44,16 +49,20 @@ impl FunctionLowerer<'_, '_> {
 
     /// The record that a weak reference refers to, or 0 if it is gone.
     pub fn weak_target(&mut self, weak: Value) -> Value {
-        let (null, zero) = (self.ir.is_zero(weak), self.ir.word(0u64));
-        self.either(null, |this, null| {
-            if null {
-                return one(zero);
-            }
-            let record = this.ir.resolve(Pointer::from(weak).at(-abi::WEAK_COUNT));
-            let control = this.ir.load_at(Scalar::I64, record.into(), Region::CONTROL);
-            let gone = this.ir.is_zero(control);
-            one(this.ir.select(gone, zero, record))
-        })[0]
+        // With branches, and no select, the null test that follows is decided on each path.
+        let (gone, zero) = (self.ir.hot_block(), self.ir.word(0u64));
+        let (join, target) = self.ir.block_with([Scalar::I64]);
+        let present = self.ir.is_not_zero(weak);
+        self.proceed_if(present, gone);
+        let record = self.ir.resolve(Pointer::from(weak).at(-abi::WEAK_COUNT));
+        let control = self.ir.load_at(Scalar::I64, record.into(), Region::LIVENESS);
+        let alive = self.ir.is_not_zero(control);
+        self.proceed_if(alive, gone);
+        self.ir.jump(join, &[record]);
+        self.switch_to(gone);
+        self.ir.jump(join, &[zero]);
+        self.switch_to(join);
+        target[0]
     }
 
     /// Whether a value that can be null is not.

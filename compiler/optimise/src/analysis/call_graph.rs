@@ -3,6 +3,7 @@
 use cranelift_entity::{EntityRef, SecondaryMap};
 use rayon::prelude::*;
 
+use crate::analysis::destroyers::Destroyers;
 use crate::analysis::loop_forest::{self, LoopForest};
 use klc_mir::{Address, Callee, Constant, Function, FunctionId, Instruction, Operation, Program};
 
@@ -10,6 +11,7 @@ pub struct CallGraph {
     /// An SCC calls only itself and SCCs of earlier levels.
     pub levels: Vec<Vec<Scc>>,
     pub nodes: SecondaryMap<FunctionId, Node>,
+    pub destroyers: Destroyers,
 }
 
 /// A strongly connected component: functions that all call each other, callees first as far as
@@ -70,7 +72,7 @@ impl CallGraph {
                 repeated[id.index()].iter().for_each(|&callee| nodes[callee].repeated = true);
             }
         }
-        CallGraph { levels, nodes }
+        CallGraph { levels, nodes, destroyers: Destroyers::new(program) }
     }
 }
 

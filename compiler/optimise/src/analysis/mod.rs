@@ -1,6 +1,7 @@
 //! What passes ask about a function or the program. Nothing here changes either.
 
 pub mod call_graph;
+pub mod destroyers;
 pub mod frequency;
 pub mod invariance;
 pub mod loop_forest;

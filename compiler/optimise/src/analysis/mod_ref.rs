@@ -170,7 +170,9 @@ pub fn assume(members: &Members, context: &mut Context) {
 /// Whether it would matter to the operation if a count were one too low.
 pub fn heeds_counts(operation: &Operation, context: &Context) -> bool {
     let effects = operation.effects();
-    let is_count = |touched: Touched| touched.region.class == Region::CONTROL.class;
+    let is_count = |touched: Touched| {
+        touched.region.class == Region::CONTROL.class && touched.region != Region::LIVENESS
+    };
     match effects.heap {
         Heap::Releases | Heap::Frees => true,
         Heap::Untouched | Heap::Allocates | Heap::Retains => {

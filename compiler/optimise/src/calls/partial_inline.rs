@@ -16,8 +16,9 @@ use klc_mir::{
     Block, Builder, Call, Callee, Flow, Function, FunctionId, Operation, Terminator, Values,
 };
 
-/// In instructions and branches: about what the call and its prologue would cost.
-const MAX_WEIGHT: usize = 14;
+/// In instructions and branches: about what the call, its stack check and saving its registers
+/// would cost.
+const MAX_WEIGHT: usize = 22;
 
 pub fn of(id: FunctionId, function: &Function) -> Option<Function> {
     let quick = quick_blocks(function);
@@ -34,6 +35,12 @@ pub fn of(id: FunctionId, function: &Function) -> Option<Function> {
         });
         if matches!(partial.blocks[block].terminator, Terminator::Jump(next, _) if next == slow) {
             partial.blocks[block].terminator = Terminator::jump(slow);
+        }
+        // The few quick cases are then tested one by one, with no table.
+        if let Terminator::Switch(switch) = &mut partial.blocks[block].terminator
+            && switch.default == slow
+        {
+            switch.cases.retain(|&(_, target)| target != slow);
         }
     }
     simplify_cfg::run(&mut partial);
@@ -54,8 +61,8 @@ fn quick_blocks(function: &Function) -> EntitySet<Block> {
             |operation: &Operation| operation.is_pure() || matches!(operation, Operation::Load(_));
         let weight = match data.terminator {
             Terminator::Jump(..) | Terminator::Return(_) => data.instructions.len(),
-            Terminator::Branch(..) => data.instructions.len() + 1,
-            _ => continue,
+            Terminator::Branch(..) | Terminator::Switch(_) => data.instructions.len() + 1,
+            Terminator::Invoke { .. } | Terminator::Fail | Terminator::Unreachable => continue,
         };
         let predecessors = flow.predecessors(block);
         if (predecessors.is_empty() || predecessors.iter().any(|&from| near.contains(from)))

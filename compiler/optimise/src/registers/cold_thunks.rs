@@ -3,24 +3,35 @@
 //! The register allocator does not know which blocks are cold. Without this, one call on a slow
 //! path makes it keep a loop's values on the stack, or save registers on every entry.
 
-use klc_runtime::abi::{RuntimeFunction, State};
+use cranelift_entity::EntitySet;
+use klc_runtime::abi::RuntimeFunction::{
+    Allocate, Destroy, DestroyDeep, Fail, FreeArray, FreeText, Reserve,
+};
+use klc_runtime::abi::State;
 use rustc_hash::FxHashMap;
 
+use crate::analysis::call_graph::named;
 use crate::analysis::loop_forest;
 use klc_mir::{
-    AbiParameter, Access, Builder, Call, Callee, CallingConvention, Constant, Function, FunctionId,
-    Instruction, Operation, Program, Region, Scalar, Terminator, Value, Values,
+    AbiParameter, Access, Block, Builder, Call, Callee, CallingConvention, Constant, Function,
+    FunctionId, Instruction, Operation, Program, Region, Scalar, Signature, Terminator, Value,
+    Values,
 };
 
 /// Every target passes this many in registers.
 const MAX_ARGUMENTS: usize = 4;
+
+/// A destroy function of more blocks than this takes so long that a plain thunk adds little.
+const MAX_COPIED_BLOCKS: usize = 40;
 
 pub fn run(program: &mut Program) {
     let mut thunks = Thunks {
         first: program.functions.len() as u32,
         ids: FxHashMap::default(),
         functions: Vec::new(),
+        destroyers: EntitySet::new(),
     };
+    thunks.copy_destroyers(program);
     program.functions.values_mut().for_each(|function| thunks.function(function));
     program.functions.extend(thunks.functions);
 }
@@ -29,36 +40,79 @@ struct Thunks {
     first: u32,
     ids: FxHashMap<Callee, FunctionId>,
     functions: Vec<Function>,
+    /// The destroy functions that cold blocks call.
+    destroyers: EntitySet<FunctionId>,
 }
 
 impl Thunks {
+    /// Gives each small destroy function that a cold block calls a copy that preserves registers.
+    /// It saves only the few that it uses, unless it has more to destroy, where a thunk saves all.
+    fn copy_destroyers(&mut self, program: &Program) {
+        let blocks = program.functions.values().flat_map(|function| function.blocks.values());
+        let calls = blocks.filter(|data| data.cold).flat_map(|data| data.calls());
+        let mut copies = Vec::new();
+        for id in calls.filter_map(|call| named(&call.callee)) {
+            if self.destroyers.contains(id) || !is_destroyer(&program.functions[id]) {
+                continue;
+            }
+            self.destroyers.insert(id);
+            if program.functions[id].blocks.len() <= MAX_COPIED_BLOCKS {
+                let mut copy = program.functions[id].clone();
+                copy.name = format!("preserving.{}", copy.name);
+                copy.signature.convention = CallingConvention::Preserving;
+                copies.push((id, copy));
+            }
+        }
+        for (_, copy) in &mut copies {
+            for block in copy.blocks.keys() {
+                self.redirect(copy, block, |_| true);
+            }
+        }
+        for (id, copy) in copies {
+            let copy = self.add(copy);
+            self.ids.insert(Callee::Function(id), copy);
+        }
+    }
+
+    fn add(&mut self, function: Function) -> FunctionId {
+        self.functions.push(function);
+        FunctionId::from_u32(self.first + self.functions.len() as u32 - 1)
+    }
+
     fn function(&mut self, function: &mut Function) {
         // A small value soon outgrows its room, so outside loops this call is not rare enough.
         let grows_often = !loop_forest::has_cycle(function);
-        let suits = |call: &Call| match call.callee {
-            Callee::Runtime(RuntimeFunction::Reserve) => !grows_often,
-            Callee::Runtime(
-                RuntimeFunction::Allocate | RuntimeFunction::Fail | RuntimeFunction::DestroyDeep,
-            ) => true,
-            _ => false,
-        };
         for block in function.blocks.keys() {
             let data = &function.blocks[block];
             if !data.cold || data.calls().next().is_none() {
                 continue;
             }
-            let instructions = std::mem::take(&mut function.blocks[block].instructions);
-            let mut builder = Builder::new(function, block);
-            for Instruction { result, operation, position } in instructions {
-                builder.position = position;
-                match operation {
-                    Operation::Call(call, results) if suits(&call) => {
-                        self.call(&mut builder, &call, results.first().copied(), false);
-                    }
-                    other => builder.push(result, other),
+            let destroyers = std::mem::take(&mut self.destroyers);
+            self.redirect(function, block, |callee| match *callee {
+                Callee::Runtime(Reserve) => !grows_often,
+                Callee::Runtime(called) => {
+                    [Allocate, Fail, Destroy, DestroyDeep, FreeText, FreeArray].contains(&called)
                 }
+                Callee::Function(id) => destroyers.contains(id),
+                Callee::Import(_) | Callee::Indirect(..) => false,
+            });
+            self.destroyers = destroyers;
+            self.failing_call(&mut Builder::new(function, block));
+        }
+    }
+
+    fn redirect(&mut self, function: &mut Function, block: Block, suits: impl Fn(&Callee) -> bool) {
+        let instructions = std::mem::take(&mut function.blocks[block].instructions);
+        let mut builder = Builder::new(function, block);
+        for Instruction { result, operation, position } in instructions {
+            builder.position = position;
+            if let Operation::Call(call, results) = &operation
+                && suits(&call.callee)
+            {
+                self.call(&mut builder, call, results.first().copied(), false);
+            } else {
+                builder.push(result, operation);
             }
-            self.failing_call(&mut builder);
         }
     }
 
@@ -83,11 +137,10 @@ impl Thunks {
 
     fn call(&mut self, builder: &mut Builder, call: &Call, result: Option<Value>, fails: bool) {
         let id = self.ids.get(&call.callee).copied().unwrap_or_else(|| {
-            let id = FunctionId::from_u32(self.first + self.functions.len() as u32);
             let scalar = |&value: &Value| builder.function.scalar(value);
             let parameters = call.arguments.iter().map(|value| scalar(value).into()).collect();
-            let shelter = self.define(&call.callee, parameters, result.as_ref().map(scalar), fails);
-            self.functions.push(shelter);
+            let thunk = self.define(&call.callee, parameters, result.as_ref().map(scalar), fails);
+            let id = self.add(thunk);
             self.ids.insert(call.callee.clone(), id);
             id
         });
@@ -107,8 +160,8 @@ impl Thunks {
     ) -> Function {
         let mut function = Function::default();
         function.name = match callee {
-            Callee::Runtime(runtime_function) => format!("shelter.{}", runtime_function.symbol()),
-            _ => "shelter".to_string(),
+            Callee::Runtime(runtime_function) => format!("thunk.{}", runtime_function.symbol()),
+            _ => "thunk".to_string(),
         };
         function.signature.convention = CallingConvention::Preserving;
         function.signature.parameters = parameters;
@@ -134,4 +187,17 @@ impl Thunks {
         let base = function.constant(Scalar::I64, Constant::State);
         Access { base, offset: std::mem::offset_of!(State, result) as i32, region: Region::STATE }
     }
+}
+
+/// Whether it takes a block and a depth in C's convention, and calls only what a thunk can name.
+fn is_destroyer(function: &Function) -> bool {
+    let Signature { convention, parameters, results, .. } = &function.signature;
+    let mut calls = function.blocks.values().flat_map(|data| data.calls());
+    let suits = |call: &Call| {
+        !matches!(call.callee, Callee::Indirect(..)) && call.arguments.len() <= MAX_ARGUMENTS
+    };
+    *convention == CallingConvention::C
+        && parameters.iter().map(|it| it.scalar).eq([Scalar::I64, Scalar::I32])
+        && results.is_empty()
+        && calls.all(suits)
 }

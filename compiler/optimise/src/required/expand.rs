@@ -9,10 +9,11 @@ use cranelift_entity::EntityRef;
 use klc_runtime::abi::{self, RuntimeFunction, State};
 use rayon::prelude::*;
 
-use crate::Options;
 use crate::analysis::call_graph::{CallGraph, named};
 use crate::analysis::frequency;
+use crate::counts::survivors::Survivors;
 use crate::required::{global_dce, simplify_cfg};
+use crate::{Options, Pass};
 use klc_mir::{
     Access, Address, Binary, Block, Builder, Callee, CallingConvention, Condition, Constant,
     Destroyer, Function, FunctionId, Heap, Held, Instruction, Operation, Program, Region, Scalar,
@@ -25,12 +26,13 @@ pub fn run(program: &mut Program, graph: &CallGraph, options: Options) {
         check_memory: program.check_memory,
         counts_allocations: program.counts_allocations,
         first_shared: program.functions.len(),
+        guesses_survivors: options.enables(Pass::ColdDestroy),
     };
     let reached = global_dce::reachable(program);
     let functions = program.functions.values_mut().into_slice().par_iter_mut().enumerate();
     functions
         .filter(|&(index, _)| reached.contains(FunctionId::new(index)))
-        .for_each(|(_, function)| expander.function(function));
+        .for_each(|(index, function)| expander.function(FunctionId::new(index), function));
     for shared in Shared::ALL {
         program.functions.push(shared.define(options.optimise));
     }
@@ -41,6 +43,7 @@ struct Expander<'a> {
     check_memory: bool,
     counts_allocations: bool,
     first_shared: usize,
+    guesses_survivors: bool,
 }
 
 /// The functions that release for cold blocks.
@@ -59,8 +62,14 @@ impl Expander<'_> {
         FunctionId::new(self.first_shared + shared as usize)
     }
 
-    fn function(&self, function: &mut Function) {
+    fn function(&self, id: FunctionId, function: &mut Function) {
         frequency::mark(function);
+        // What a dying block holds mostly dies with it, and destroy functions have C's convention.
+        let guesses =
+            self.guesses_survivors && function.signature.convention != CallingConvention::C;
+        let repeated = self.graph.nodes[id].repeated;
+        let survivors =
+            if guesses { Survivors::new(function, repeated) } else { Survivors::default() };
         let expands = |it: &Instruction| it.operation.effects().heap != Heap::Untouched;
         for block in function.blocks.keys() {
             let data = &mut function.blocks[block];
@@ -80,7 +89,12 @@ impl Expander<'_> {
             for (place, instruction) in instructions.into_iter().enumerate() {
                 builder.position = instruction.position;
                 let failed = tested.filter(|_| place == last).map(|(failed, _)| failed);
-                self.instruction(&mut builder, instruction, failed);
+                if let Operation::Release(held, destroyer, depth) = instruction.operation {
+                    let survives = survivors.contains(block, held);
+                    self.release(&mut builder, held, destroyer, depth, survives);
+                } else {
+                    self.instruction(&mut builder, instruction, failed);
+                }
             }
             builder.position = position;
             builder.end(terminator);
@@ -95,9 +109,6 @@ impl Expander<'_> {
             }
             (Operation::Free { block, size }, _) => self.free(builder, block, size),
             (Operation::Retain(held), _) => retain(builder, held),
-            (Operation::Release(held, destroyer, depth), _) => {
-                self.release(builder, held, destroyer, depth);
-            }
             (operation, result) => builder.push(result, operation),
         }
     }
@@ -154,7 +165,14 @@ impl Expander<'_> {
         push_free(builder, list, block);
     }
 
-    fn release(&self, builder: &mut Builder, held: Held, destroyer: Destroyer, depth: Value) {
+    fn release(
+        &self,
+        builder: &mut Builder,
+        held: Held,
+        destroyer: Destroyer,
+        depth: Value,
+        survives: bool,
+    ) {
         let (destroy, count) = match destroyer {
             Destroyer::Function(id) => (Address::Function(id), None),
             Destroyer::ByType => (Address::Runtime(RuntimeFunction::Destroy), None),
@@ -195,6 +213,10 @@ impl Expander<'_> {
         release_inline(builder, held, count, |builder, block| {
             match named(&callee).and_then(|id| self.graph.nodes[id].only_frees) {
                 Some(size) => self.free(builder, block, size),
+                None if survives => {
+                    builder.function.blocks[builder.block].cold = true;
+                    builder.call(callee, &[block, second], None);
+                }
                 None if text && !self.check_memory => free_text(builder, block, second),
                 None => builder.call(callee, &[block, second], None),
             }
