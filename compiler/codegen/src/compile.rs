@@ -15,7 +15,7 @@ use klc_targets::Processor;
 use crate::machine::Machine;
 use crate::symbol::Symbol;
 use crate::translate::{self, Role, Translation};
-use crate::{Error, unwind, x86};
+use crate::{Error, baseline, unwind, x86};
 
 /// Everything reachable, in the order of its ids.
 pub struct CompiledProgram {
@@ -112,6 +112,11 @@ impl Jobs<'_> {
     }
 
     fn run<'s>(&'s self, scope: &rayon::Scope<'s>, id: FunctionId) {
+        if let Some(function) = self.compile_baseline(id) {
+            self.reach(scope, function.relocations.iter().map(|it| it.symbol).collect());
+            self.results[id.index()].get_or_init(|| Ok(function));
+            return;
+        }
         let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
         let reused = idle().pop();
         let mut workspace = reused.unwrap_or_else(|| {
@@ -124,6 +129,18 @@ impl Jobs<'_> {
         self.reach(scope, translation.symbols.clone());
         self.results[id.index()].get_or_init(|| self.compile(id, context, &translation));
         idle().push(workspace);
+    }
+
+    fn compile_baseline(&self, id: FunctionId) -> Option<CompiledFunction> {
+        if !self.machine.uses_baseline() || self.listing == Listing::Clif {
+            return None;
+        }
+        let mut function =
+            baseline::compile(self.program, &self.program.functions[id], self.machine)?;
+        if self.listing == Listing::Assembly {
+            function.listing = x86::listing(self.program, &function, &x86::Notes::default())?;
+        }
+        Some(function)
     }
 
     fn compile(

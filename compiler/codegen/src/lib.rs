@@ -1,9 +1,10 @@
 //! Machine code, debug information and C headers for KL.
 //!
 //! Each function that an export reaches is translated to Cranelift's IR and compiled by itself,
-//! in parallel. The results are laid out in the order of their ids, so the object does not
+//! in parallel; at `-O0`, `baseline` does most of them instead. The results are laid out in the order of their ids, so the object does not
 //! depend on the number of threads.
 
+mod baseline;
 mod compile;
 mod debug;
 mod emit;

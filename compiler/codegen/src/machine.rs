@@ -61,6 +61,13 @@ impl Machine {
         self.options.peephole && self.processor() == Processor::X86_64
     }
 
+    /// Whether functions are first offered to [`crate::baseline`].
+    pub fn uses_baseline(&self) -> bool {
+        !self.options.optimise
+            && self.isa.default_call_conv() == CallConv::SystemV
+            && self.processor() == Processor::X86_64
+    }
+
     pub fn signature(&self, signature: &Signature) -> ir::Signature {
         // Each of these has a register for every result. AArch64's `Tail` has too few.
         let convention = match (signature.convention, self.processor()) {

@@ -5,7 +5,7 @@ mod windows;
 use cranelift_codegen::CompiledCode;
 use cranelift_codegen::isa::unwind::{UnwindInfo, systemv};
 use gimli::constants::{DW_EH_PE_pcrel, DW_EH_PE_sdata4};
-use gimli::write::{EhFrame, FrameTable};
+use gimli::write::{CallFrameInstruction, EhFrame, FrameDescriptionEntry, FrameTable};
 use klc_targets::Format;
 use object::write::StandardSection;
 use object::{RelocationKind, SectionKind};
@@ -20,6 +20,8 @@ use crate::symbol::Symbol;
 /// How to undo one function's prologue.
 pub enum Rules {
     Dwarf(systemv::UnwindInfo),
+    /// It is `push rbp; mov rbp, rsp`, and saves nothing else.
+    FramePointer,
     /// Its entry in `.xdata`.
     Windows(Vec<u8>),
 }
@@ -60,10 +62,14 @@ fn add_frame_table(
     let common = table.add_cie(common);
     let (mut addresses, mut sizes) = (Addresses::default(), Vec::new());
     for (id, function) in &compiled.functions {
-        if let Some(Rules::Dwarf(rules)) = &function.unwind {
-            table.add_fde(common, rules.to_fde(addresses.of(Symbol::Function(*id))));
-            sizes.push(function.code.len() as u32);
-        }
+        let (address, size) = (addresses.of(Symbol::Function(*id)), function.code.len() as u32);
+        let entry = match &function.unwind {
+            Some(Rules::Dwarf(rules)) => rules.to_fde(address),
+            Some(Rules::FramePointer) => frame_pointer_entry(address, size),
+            Some(Rules::Windows(_)) | None => continue,
+        };
+        table.add_fde(common, entry);
+        sizes.push(size);
     }
     let mut writer = EhFrame(SectionWriter::new());
     table.write_eh_frame(&mut writer).map_err(Error::bug)?;
@@ -71,6 +77,15 @@ fn add_frame_table(
     writer.0.write_after_addresses(&sizes)?;
     let section = output.object.section_id(StandardSection::EhFrame);
     output.fill(section, &writer.0, 8, &addresses, &FxHashMap::default())
+}
+
+fn frame_pointer_entry(address: gimli::write::Address, size: u32) -> FrameDescriptionEntry {
+    let mut entry = FrameDescriptionEntry::new(address, size);
+    // The push ends at byte 1, and the move at byte 4.
+    entry.add_instruction(1, CallFrameInstruction::CfaOffset(16));
+    entry.add_instruction(1, CallFrameInstruction::Offset(gimli::X86_64::RBP, -16));
+    entry.add_instruction(4, CallFrameInstruction::CfaRegister(gimli::X86_64::RBP));
+    entry
 }
 
 /// `.pdata` has each function's start and end, and where its rules are in `.xdata`.
