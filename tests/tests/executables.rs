@@ -147,6 +147,12 @@ fn a_newer_function_comes_from_the_installed_library() {
 }
 
 #[test]
+fn a_program_with_exports_is_an_executable_too() {
+    let source = format!("{HELLO}func Twice, uint, Export; prm n, uint; return 2 * n; efunc;");
+    run(&mut build(&source, &[]).command("a")).prints("Hello\n");
+}
+
+#[test]
 fn musl_runs_its_executables() {
     if !have_tool("musl-gcc") {
         return;

@@ -44,9 +44,11 @@ impl<'l, 'a> Tables<'l, 'a> {
         let mut libraries: BTreeMap<&str, BTreeSet<&str>> = BTreeMap::new();
         for binding in &link.bindings {
             let version = Some(&*binding.version).filter(|version| !version.is_empty());
-            libraries.entry(binding.library).or_default().extend(version);
+            if let Some(library) = binding.library {
+                libraries.entry(library).or_default().extend(version);
+            }
             writer.reserve_dynamic_symbol_index();
-            writer.add_dynamic_string(binding.name);
+            writer.add_dynamic_string(binding.import.name);
         }
         for name in libraries.keys().chain(libraries.values().flatten()) {
             writer.add_dynamic_string(name.as_bytes());
@@ -95,10 +97,11 @@ impl<'l, 'a> Tables<'l, 'a> {
         for (binding, import) in bindings.iter().zip(&self.link.used.imports) {
             let is_called = self.link.used.stubs.contains(import);
             let kind = if is_called { elf::STT_FUNC } else { elf::STT_NOTYPE };
+            let strength = if binding.import.is_weak { elf::STB_WEAK } else { elf::STB_GLOBAL };
             writer.write_dynamic_symbol(&Sym {
-                name: Some(writer.get_dynamic_string(binding.name)),
+                name: Some(writer.get_dynamic_string(binding.import.name)),
                 section: None,
-                st_info: elf::STB_GLOBAL << 4 | kind,
+                st_info: strength << 4 | kind,
                 st_other: elf::STV_DEFAULT,
                 st_shndx: elf::SHN_UNDEF,
                 st_value: 0,
@@ -175,7 +178,7 @@ impl<'l, 'a> Tables<'l, 'a> {
         let numbers: BTreeMap<(&str, &str), u16> = self.all_versions().zip(2..).collect();
         writer.write_null_gnu_versym();
         for binding in &self.link.bindings {
-            let number = numbers.get(&(binding.library, &*binding.version));
+            let number = binding.library.and_then(|it| numbers.get(&(it, &*binding.version)));
             writer.write_gnu_versym(number.copied().unwrap_or(elf::VER_NDX_GLOBAL));
         }
         writer.write_align_gnu_verneed();

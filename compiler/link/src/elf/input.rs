@@ -25,8 +25,15 @@ pub struct Inputs<'a> {
     /// Those of each object in turn.
     pub symbols: Vec<Symbol<'a>>,
     /// The names that no object defines.
-    pub imports: PrimaryMap<ImportId, &'a [u8]>,
+    pub imports: PrimaryMap<ImportId, Import<'a>>,
     pub entry: Option<Place>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Import<'a> {
+    pub name: &'a [u8],
+    /// If nothing defines it, its address is 0.
+    pub is_weak: bool,
 }
 
 pub struct Section<'a> {
@@ -72,7 +79,9 @@ pub enum Role {
     Private,
     Exported,
     /// Defined by another object, or by none.
-    Reference,
+    Reference {
+        is_weak: bool,
+    },
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -106,9 +115,13 @@ impl<'a> Inputs<'a> {
         inputs.add(program, true, &mut globals)?;
         inputs.entry = globals.get(&b"_start"[..]).copied();
         for symbol in &mut inputs.symbols {
-            if symbol.role == Role::Reference {
-                let import = || Place::Import(inputs.imports.push(symbol.name));
-                symbol.place = *globals.entry(symbol.name).or_insert_with(import);
+            if let Role::Reference { is_weak } = symbol.role {
+                let name = symbol.name;
+                let import = || Place::Import(inputs.imports.push(Import { name, is_weak }));
+                symbol.place = *globals.entry(name).or_insert_with(import);
+                if let Place::Import(import) = symbol.place {
+                    inputs.imports[import].is_weak &= is_weak;
+                }
             }
         }
         Ok(inputs)
@@ -156,7 +169,7 @@ impl<'a> Inputs<'a> {
                 |section: object::SectionIndex| Place::Inside(id(section.0), symbol.st_value(LE));
             let place = section.map_or(Place::Nowhere, inside);
             let role = match section {
-                None if !symbol.is_local() => Role::Reference,
+                None if !symbol.is_local() => Role::Reference { is_weak: symbol.is_weak() },
                 Some(_) if !symbol.is_local() && is_program => Role::Exported,
                 _ => Role::Private,
             };

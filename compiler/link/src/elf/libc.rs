@@ -10,12 +10,13 @@ use object::read::elf::{FileHeader, Sym};
 use object::{LittleEndian as LE, elf};
 use rustc_hash::FxHashMap;
 
+use super::input::Import;
 use crate::Error;
 
-#[derive(Clone)]
 pub struct Binding<'a> {
-    pub name: &'a [u8],
-    pub library: &'static str,
+    pub import: Import<'a>,
+    /// None for a weak import that the table lacks.
+    pub library: Option<&'static str>,
     /// Empty if the library has no versions.
     pub version: String,
 }
@@ -40,38 +41,38 @@ fn table(target: &Target) -> &'static str {
     }
 }
 
-/// In the order of the names. One that is newer than the table is looked for in the installed
+/// In the order of the imports. One that is newer than the table is looked for in the installed
 /// library, and the executable then needs a release that has it.
-pub fn bind<'a>(target: &Target, names: &[&'a [u8]]) -> Result<Vec<Binding<'a>>, Error> {
-    let mut wanted: FxHashMap<&[u8], usize> = names.iter().copied().zip(0..).collect();
-    let mut bindings = vec![None; names.len()];
-    let mut offer = |name: &[u8], library, version: &str| {
-        if let Some(ordinal) = wanted.remove(name) {
-            let version = version.to_owned();
-            bindings[ordinal] = Some(Binding { name: names[ordinal], library, version });
-        }
-        wanted.is_empty()
-    };
+pub fn bind<'a>(target: &Target, imports: &[Import<'a>]) -> Result<Vec<Binding<'a>>, Error> {
+    let unbound = |&import| Binding { import, library: None, version: String::new() };
+    let mut bindings = Vec::from_iter(imports.iter().map(unbound));
+    let mut wanted: FxHashMap<Box<[u8]>, &mut Binding> =
+        bindings.iter_mut().map(|binding| (binding.import.name.into(), binding)).collect();
     let (mut library, mut version) = ("", "");
-    let found_all = table(target).lines().any(|line| match line.strip_prefix("  ") {
-        Some(names) => names.split(' ').any(|name| offer(name.as_bytes(), library, version)),
-        None => {
+    for line in table(target).lines() {
+        let Some(names) = line.strip_prefix("  ") else {
             (library, version) = line.split_once(':').unwrap_or_default();
-            false
+            continue;
+        };
+        for binding in names.split(' ').filter_map(|name| wanted.remove(name.as_bytes())) {
+            (binding.library, binding.version) = (Some(library), version.to_owned());
         }
-    });
-    if !found_all {
+    }
+    wanted.retain(|_, binding| !binding.import.is_weak);
+    if !wanted.is_empty() {
         for (library, path) in installed(target) {
             let Ok(data) = fs::read(path) else { continue };
             for (name, version) in exports(&data).unwrap_or_default() {
-                offer(name, library, &String::from_utf8_lossy(version));
+                if let Some(binding) = wanted.remove(name) {
+                    binding.library = Some(library);
+                    binding.version = version.escape_ascii().to_string();
+                }
             }
         }
     }
-    let missing = names.iter().zip(&bindings).filter(|(_, binding)| binding.is_none());
-    let mut missing = Vec::from_iter(missing.map(|(name, _)| name.escape_ascii().to_string()));
+    let mut missing = Vec::from_iter(wanted.keys().map(|name| name.escape_ascii().to_string()));
     missing.sort();
-    bindings.into_iter().collect::<Option<_>>().ok_or(Error::Undefined(missing))
+    if missing.is_empty() { Ok(bindings) } else { Err(Error::Undefined(missing)) }
 }
 
 /// The target's libraries on this machine, by the names that an executable asks for.
@@ -123,8 +124,9 @@ mod tests {
                 Vec::from_iter(runtime.objects().map(|it| object::File::parse(it).unwrap()));
             let names = |defined: bool| {
                 let symbols = objects.iter().flat_map(|object| object.symbols());
-                let symbols =
-                    symbols.filter(move |it| it.is_global() && it.is_undefined() != defined);
+                let symbols = symbols.filter(move |it| {
+                    it.is_global() && it.is_undefined() != defined && (defined || !it.is_weak())
+                });
                 symbols.map(|symbol| symbol.name().unwrap())
             };
             let others = ["main", "__init_array_start", "__init_array_end"];

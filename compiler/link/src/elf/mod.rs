@@ -25,8 +25,8 @@ pub fn executable(target: &'static Target, program: &[u8]) -> Result<Vec<u8>, Er
     let runtime = Runtime::of(target)?;
     let inputs = input::Inputs::read(runtime.objects(), program)?;
     let used = reach::find(&inputs, target.processor)?;
-    let names = Vec::from_iter(used.imports.iter().map(|&import| inputs.imports[import]));
-    let bindings = libc::bind(target, &names)?;
+    let imports = Vec::from_iter(used.imports.iter().map(|&import| inputs.imports[import]));
+    let bindings = libc::bind(target, &imports)?;
     write::file(&Link { target, inputs, used, bindings })
 }
 
