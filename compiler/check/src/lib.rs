@@ -10,6 +10,7 @@ mod calls;
 mod checker;
 mod closures;
 mod expressions;
+pub mod index;
 mod names;
 mod program;
 mod rules;
@@ -17,7 +18,7 @@ mod statements;
 mod types;
 
 use klc_diagnostics::{Diagnostic, Sources};
-use klc_syntax::ast;
+use klc_syntax::{Parsed, ast};
 
 /// What the program is checked for.
 #[derive(Clone, Copy, Debug, Default)]
@@ -56,5 +57,21 @@ pub fn check(
     options: &Options,
 ) -> (Option<klc_typed::Program>, Vec<Diagnostic>) {
     let arenas = checker::Arenas::default();
-    checker::Checker::new(sources, *options, &arenas).program(files)
+    let mut checker = checker::Checker::new(sources, *options, &arenas);
+    let mut program = checker.program(files);
+    if options.discard_bodies {
+        checker.reopened(&mut program, checker::Checker::advise_on_unused_generics);
+    }
+    (program, checker.reporter.diagnostics)
+}
+
+/// As [`check`], but adds to the program's diagnostics, and tries the other reading of a faulty
+/// command that looks like a slip.
+pub fn check_parsed(parsed: &mut Parsed, options: &Options) -> Option<klc_typed::Program> {
+    let (mut program, mut found) = check(&parsed.sources, &parsed.trees, options);
+    if parsed.doubt(&found) {
+        (program, found) = check(&parsed.sources, &parsed.trees, options);
+    }
+    parsed.diagnostics.append(&mut found);
+    program
 }

@@ -14,7 +14,7 @@ use klc_typed::*;
 const MAX_COUNTED_TYPES: usize = 500_000;
 
 impl<'a> Checker<'a> {
-    pub fn program(mut self, files: &'a [ast::File]) -> (Option<Program>, Vec<Diagnostic>) {
+    pub fn program(&mut self, files: &'a [ast::File]) -> Option<Program> {
         self.incomplete = files.iter().any(|file| file.incomplete);
         for file in files {
             self.note_permission(file);
@@ -34,8 +34,7 @@ impl<'a> Checker<'a> {
         self.check_pending(&mut functions);
         self.check_type_switches();
         self.reporter.blame_later_uses(&mut self.names);
-        let program = self.finish(functions, entry, files);
-        (program.ok(), self.reporter.diagnostics)
+        self.finish(functions, entry, files).ok()
     }
 
     /// Makes sure that a definition is checked, as far as it can be without a use.

@@ -9,6 +9,7 @@ use klc_targets::Cpu;
 
 const EXAMPLES: &str = "\
 Examples:
+  klc new app                            Start a project
   klc run hello.kl                       Build and run a program
   klc run tool.kl -- --verbose in.txt    Pass it arguments
   klc build main.kl -o app               Make an executable
@@ -63,6 +64,21 @@ pub enum Command {
     /// Lay source files out in the standard way
     #[command(after_help = "Examples:\n  klc fmt --check src\n  klc fmt < in.kl > out.kl")]
     Fmt(Fmt),
+    /// Make a project, with a test and a workflow for continuous integration
+    New {
+        /// The folder to make
+        #[arg(value_hint = ValueHint::DirPath)]
+        name: PathBuf,
+    },
+    /// Write a searchable HTML page from doc comments
+    #[command(after_help = "Examples:\n  klc doc src\n  klc doc --library -o library")]
+    Doc(crate::doc::Doc),
+    /// Serve an editor over the Language Server Protocol, on standard input and output
+    Lsp {
+        /// Has no effect; some editors always pass it
+        #[arg(long, hide = true)]
+        stdio: bool,
+    },
     /// Explain a diagnostic's code, or list them all
     Explain {
         /// Such as E0010
@@ -103,6 +119,9 @@ pub struct Build {
     /// Where to write [default: named after the first file; standard output for mir, clif and asm]
     #[arg(short, long, value_name = "OUT")]
     pub output: Option<PathBuf>,
+    /// Also write the files that the output was made from, as a rule for Make or Ninja
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub depfile: Option<PathBuf>,
     /// What to make
     #[arg(long, value_enum, default_value_t, value_name = "KIND")]
     pub emit: Emit,

@@ -12,11 +12,11 @@ use klc_typed::Entry;
 
 use crate::arguments::{Build, Compile, Emit, Run};
 use crate::failure::{Failure, Outcome};
-use crate::files;
 use crate::pipeline::{self, Checked};
 use crate::report::Reporter;
 use crate::temporary::TemporaryProgram;
 use crate::timings::Timings;
+use crate::{depfile, files};
 
 /// One program on its way from source files to a product.
 pub struct Job<'a> {
@@ -52,7 +52,11 @@ pub fn build(arguments: &Build, reporter: &mut Reporter) -> Outcome {
         let advice = "a shared library needs a command or function with the option `Export`";
         return Err(Failure::Usage(advice.to_owned()));
     }
-    protect_inputs(&output, &checked, &job.linked)?;
+    let inputs = inputs(&checked, &job.linked);
+    protect_inputs(&output, &inputs)?;
+    let depfile = arguments.depfile.as_deref();
+    depfile.map_or(Ok(()), |depfile| protect_inputs(depfile, &inputs))?;
+    let rules = depfile.map(|depfile| depfile::rules(depfile, &output, &inputs)).transpose()?;
     if let Some(product) = product {
         let usual = target.file_name(&stem, product);
         let name = output.file_name().filter(|_| output != Path::new("-"));
@@ -68,6 +72,11 @@ pub fn build(arguments: &Build, reporter: &mut Reporter) -> Outcome {
             true => files::print(text)?,
             false => klc_link::write_atomically(&output, text.as_bytes())?,
         }
+    }
+    match depfile.zip(rules) {
+        Some((depfile, rules)) if depfile == Path::new("-") => files::print(rules)?,
+        Some((depfile, rules)) => klc_link::write_atomically(depfile, &rules)?,
+        None => {}
     }
     job.timings.show();
     Ok(())
@@ -212,8 +221,15 @@ impl<'a> Job<'a> {
     }
 }
 
+/// The program's own source files, and the files that are linked with them.
+fn inputs(checked: &Checked, linked: &[PathBuf]) -> Vec<PathBuf> {
+    let sources = checked.sources.files();
+    let own = sources.iter().filter(|file| file.origin == Origin::Program);
+    own.map(|file| &file.path).chain(linked).cloned().collect()
+}
+
 /// Refuses an output that is an input under any name, or that looks like someone's source.
-fn protect_inputs(output: &Path, checked: &Checked, linked: &[PathBuf]) -> Outcome {
+fn protect_inputs(output: &Path, inputs: &[PathBuf]) -> Outcome {
     let refuse = |why: &str| {
         Err(Failure::Usage(format!(
             "the output `{}` {why}: choose another with -o",
@@ -229,9 +245,7 @@ fn protect_inputs(output: &Path, checked: &Checked, linked: &[PathBuf]) -> Outco
     if !output.is_file() {
         return Ok(());
     }
-    let sources = checked.sources.files();
-    let sources = sources.iter().filter(|file| file.origin == Origin::Program);
-    let mut inputs = sources.map(|file| &file.path).chain(linked).filter(|input| input.is_file());
+    let mut inputs = inputs.iter().filter(|input| input.is_file());
     if inputs.any(|input| same_file::is_same_file(input, output).unwrap_or(false)) {
         return refuse("would overwrite an input");
     }

@@ -66,6 +66,15 @@ pub fn plain_path(path: &Path) -> PathBuf {
     resolved().unwrap_or(kept)
 }
 
+/// The one path that all the names of a file share. The file need not exist.
+pub fn identity(path: &Path) -> PathBuf {
+    let in_real_folder = || {
+        let folder = Path::new(".").join(path.parent()?).canonicalize().ok()?;
+        Some(folder.join(path.file_name()?))
+    };
+    path.canonicalize().ok().or_else(in_real_folder).unwrap_or_else(|| path.to_owned())
+}
+
 pub fn has_extension(path: &Path, extensions: &[&str]) -> bool {
     path.extension().is_some_and(|found| extensions.iter().any(|it| found.eq_ignore_ascii_case(it)))
 }

@@ -3,11 +3,15 @@
 mod arguments;
 mod build;
 mod check;
+mod depfile;
+mod doc;
 mod explain;
 mod failure;
 mod files;
 mod format;
 mod load;
+mod lsp;
+mod new;
 mod passes;
 mod pipeline;
 mod report;
@@ -67,6 +71,9 @@ fn dispatch(command: Command, reporter: &mut Reporter) -> Outcome {
         Command::Check(check) => check::check(&check, reporter),
         Command::Test(test) => test::test(&test, reporter),
         Command::Fmt(format) => format::format(&format, reporter),
+        Command::New { name } => new::new(&name),
+        Command::Doc(doc) => doc::doc(&doc, reporter),
+        Command::Lsp { stdio: _ } => lsp::serve(),
         Command::Explain { code } => explain::explain(code.as_deref()),
         Command::Targets => files::print(klc_link::describe_targets()),
         Command::Runtime { output, target } => {

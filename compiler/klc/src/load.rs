@@ -6,89 +6,73 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use klc_diagnostics::{Code, Diagnostic, Origin, SourceFile, Sources, Span};
-use klc_syntax::ast;
+use klc_lsp::Overlay;
+use klc_syntax::{Parsed, ast};
 
 use crate::failure::{self, Failure, Outcome};
 use crate::files;
 
-#[derive(Default)]
-pub struct Loaded {
-    pub sources: Sources,
-    pub trees: Vec<ast::File>,
-    pub diagnostics: Vec<Diagnostic>,
-    /// The real paths of the files read, by which a second mention is known.
-    seen: HashSet<PathBuf>,
+/// The texts in `overlay` stand in for their files.
+pub fn load(paths: &[PathBuf], overlay: &Overlay) -> Outcome<Parsed> {
+    let mut loader = Loader { parsed: Parsed::default(), seen: HashSet::new(), overlay };
+    for path in paths {
+        loader.file(path).map_err(|error| Failure::file("read", path, &error))?;
+    }
+    let mut next = 0;
+    while next < loader.parsed.trees.len() {
+        loader.imports(next);
+        next += 1;
+    }
+    Ok(loader.parsed)
 }
 
-impl Loaded {
-    pub fn new(paths: &[PathBuf]) -> Outcome<Loaded> {
-        let mut loaded = Loaded::default();
-        for path in paths {
-            loaded.file(path).map_err(|error| Failure::file("read", path, &error))?;
-        }
-        let mut next = 0;
-        while next < loaded.trees.len() {
-            loaded.imports(next);
-            next += 1;
-        }
-        Ok(loaded)
-    }
+/// The file that an `import` names. A file that is reached through a link imports what is beside
+/// it, or else what is beside the link.
+pub fn imported(importer: &Path, written: &str) -> PathBuf {
+    let written = Path::new(written);
+    let beside = |file: &Path| {
+        let folder = file.parent().unwrap_or(Path::new(""));
+        folder.join(written.strip_prefix(".").unwrap_or(written))
+    };
+    let places = [beside(&files::follow_links(importer)), beside(importer)];
+    places.iter().find(|path| path.exists()).unwrap_or(&places[0]).clone()
+}
 
-    /// Reads again the files in which a command that looks like a slip has one of `errors`.
-    /// Says whether there were any.
-    pub fn doubt(&mut self, errors: &[Diagnostic]) -> bool {
-        let mut changed = false;
-        for tree in &mut self.trees {
-            let in_doubt = |error: &Diagnostic| {
-                let next = tree.doubts.partition_point(|doubt| doubt.end < error.span.start);
-                let doubt = tree.doubts.get(next);
-                error.is_error()
-                    && doubt.is_some_and(|doubt| {
-                        doubt.file == error.span.file && doubt.start <= error.span.start
-                    })
-            };
-            if errors.iter().any(in_doubt) {
-                let incomplete = tree.incomplete;
-                *tree =
-                    klc_syntax::parse_doubtful(&self.sources.get(tree.id), &mut self.diagnostics);
-                tree.incomplete |= incomplete;
-                changed = true;
-            }
-        }
-        changed
-    }
+struct Loader<'a> {
+    parsed: Parsed,
+    /// The identities of the files read, by which a second mention is known.
+    seen: HashSet<PathBuf>,
+    overlay: &'a Overlay<'a>,
+}
 
+impl Loader<'_> {
     fn file(&mut self, path: &Path) -> io::Result<()> {
-        let identity = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        let identity = files::identity(path);
         if self.seen.contains(&identity) {
             return Ok(());
         }
-        let bytes = files::read(path)?;
+        let Parsed { sources, trees, diagnostics } = &mut self.parsed;
+        let source = match self.overlay.get(identity.as_path()) {
+            Some(text) => Ok(sources.add(path, text.to_string(), Origin::Program)),
+            None => add_source(sources, path, files::read(path)?),
+        };
         self.seen.insert(identity);
-        let tree = match add_source(&self.sources, path, bytes) {
-            Ok(source) => klc_syntax::parse(&source, &mut self.diagnostics),
+        trees.push(match source {
+            Ok(source) => klc_syntax::parse(&source, diagnostics),
             Err(error) => {
                 let id = error.span.file;
-                self.diagnostics.push(*error);
+                diagnostics.push(*error);
                 ast::File { id, incomplete: true, ..ast::File::default() }
             }
-        };
-        self.trees.push(tree);
+        });
         Ok(())
     }
 
     fn imports(&mut self, importer: usize) {
-        let source = self.sources.get(self.trees[importer].id);
-        let real = files::follow_links(&source.path);
-        for import in std::mem::take(&mut self.trees[importer].imports) {
-            let written = Path::new(&*import.path);
-            let beside = |file: &Path| {
-                let folder = file.parent().unwrap_or(Path::new(""));
-                folder.join(written.strip_prefix(".").unwrap_or(written))
-            };
-            // A file that is reached through a link imports what is beside it, or else the link.
-            let places = [beside(&real), beside(&source.path)];
-            let path = places.iter().find(|path| path.exists()).unwrap_or(&places[0]).clone();
+        let source = self.parsed.sources.get(self.parsed.trees[importer].id);
+        for ordinal in 0..self.parsed.trees[importer].imports.len() {
+            let import = &self.parsed.trees[importer].imports[ordinal];
+            let (path, span) = (imported(&source.path, &import.path), import.span);
             // A pipe or a device could keep the compiler waiting for ever.
             let cause = if path.exists() && !path.is_file() && !path.is_dir() {
                 "it is not an ordinary file".to_owned()
@@ -102,9 +86,9 @@ impl Loaded {
                 _ => "give the path from this file's folder; library modules need no import",
             };
             let message = format!("cannot read `{}`: {cause}", path.display());
-            let diagnostic = Diagnostic::new(Code::UnreadableImport, import.span, message);
-            self.diagnostics.push(diagnostic.with_help(help));
-            self.trees[importer].incomplete = true;
+            let diagnostic = Diagnostic::new(Code::UnreadableImport, span, message);
+            self.parsed.diagnostics.push(diagnostic.with_help(help));
+            self.parsed.trees[importer].incomplete = true;
         }
     }
 }

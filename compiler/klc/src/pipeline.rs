@@ -6,12 +6,13 @@ use std::path::PathBuf;
 use klc_diagnostics::{Diagnostic, Sources};
 use klc_lower::LowerOptions;
 use klc_optimise::Pass;
+use klc_syntax::Parsed;
 use klc_targets::{Cpu, Target};
 use klc_typed as typed;
 
 use crate::arguments::{Compile, Detail};
 use crate::failure::{Failure, Outcome};
-use crate::load::Loaded;
+use crate::load::load;
 use crate::report::Reporter;
 use crate::timings::Timings;
 
@@ -35,18 +36,11 @@ pub fn check(
     reporter: &mut Reporter,
     timings: &mut Timings,
 ) -> Outcome<Checked> {
-    let mut loaded = timings.stage("parse", || Loaded::new(paths))?;
-    let mut run = |loaded: &Loaded| {
-        timings.stage("check", || klc_check::check(&loaded.sources, &loaded.trees, options))
-    };
-    let (mut program, mut found) = run(&loaded);
-    if loaded.doubt(&found) {
-        (program, found) = run(&loaded);
-    }
-    let Loaded { sources, trees, mut diagnostics, .. } = loaded;
+    let mut parsed = timings.stage("parse", || load(paths, &Default::default()))?;
+    let program = timings.stage("check", || klc_check::check_parsed(&mut parsed, options));
+    let Parsed { sources, trees, diagnostics } = parsed;
     // Freeing takes time, and the process is about to end.
     std::mem::forget(trees);
-    diagnostics.append(&mut found);
     let failed = diagnostics.iter().any(Diagnostic::is_error);
     reporter.report(&sources, diagnostics)?;
     match program {

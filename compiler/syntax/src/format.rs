@@ -4,7 +4,7 @@ use klc_diagnostics::{Diagnostic, SourceFile};
 
 use crate::Symbol;
 use crate::keyword::{Keyword, Word};
-use crate::lexer::{Lexer, comment_end};
+use crate::lexer::{self, comment_end};
 use crate::token::{Token, TokenKind};
 
 /// The file's text, laid out; or its errors, if it does not parse.
@@ -16,7 +16,7 @@ pub fn format(file: &SourceFile) -> Result<String, Vec<Diagnostic>> {
         return Err(diagnostics);
     }
     let text = file.text();
-    let tokens = tokens_of(file, text);
+    let tokens = lexer::tokens(text);
     let mut layout = Layout {
         text,
         output: String::with_capacity(text.len()),
@@ -35,7 +35,7 @@ pub fn format(file: &SourceFile) -> Result<String, Vec<Diagnostic>> {
         rest = after;
     }
     let output = layout.finish();
-    let relexed = tokens_of(file, &output);
+    let relexed = lexer::tokens(&output);
     let before = tokens.iter().map(|token| spelling(text, token));
     assert!(before.eq(relexed.iter().map(|token| spelling(&output, token))), "the tokens changed");
     Ok(output)
@@ -220,12 +220,6 @@ fn keyword(tokens: &[Token]) -> Option<Keyword> {
     // In a file that parses, only a place or a module's name goes on like this.
     let next = kinds.next()?;
     (!next.assigns() && !matches!(next, TokenKind::Dot | TokenKind::OpenSquare)).then_some(keyword)
-}
-
-fn tokens_of(file: &SourceFile, text: &str) -> Vec<Token> {
-    let mut lexer = Lexer::new(file.id, text, &[]);
-    let tokens = std::iter::repeat_with(|| lexer.next_token());
-    tokens.take_while(|token| token.kind != TokenKind::End).collect()
 }
 
 fn spelling<'t>(text: &'t str, token: &Token) -> &'t str {

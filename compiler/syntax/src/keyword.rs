@@ -8,7 +8,7 @@ macro_rules! keywords {
         pub enum Keyword { $($long,)* }
 
         impl Keyword {
-            const ALL: &[Keyword] = &[$(Keyword::$long,)*];
+            pub const ALL: &[Keyword] = &[$(Keyword::$long,)*];
 
             pub fn long(self) -> &'static str {
                 match self { $(Keyword::$long => stringify!($long),)* }

@@ -5,11 +5,16 @@ mod encoding;
 mod format;
 mod keyword;
 mod lexer;
+mod parsed;
 mod parser;
 mod symbol;
 mod token;
 
 pub use encoding::{MAX_FILE_SIZE, decode, encode_like};
 pub use format::format;
-pub use parser::{parse, parse_doubtful, parse_template};
+pub use keyword::{Keyword, Word};
+pub use lexer::tokens;
+pub use parsed::Parsed;
+pub use parser::{outline, parse, parse_doubtful, parse_template};
 pub use symbol::Symbol;
+pub use token::{Gap, Token, TokenKind};

@@ -2,7 +2,8 @@
 
 use std::fmt::Write;
 
-use klc_stdlib::MODULES;
+use klc_doc::{Item, Piece};
+use klc_syntax::Keyword::{Command, Function};
 use klc_tests::{files_in, root};
 
 const INTRODUCTION: &str = "\
@@ -22,16 +23,6 @@ No module needs an import, and a program pays only for what it uses.
 - `T`, `K`, `V` and the other short type names stand for any type that fits.
 ";
 
-/// A definition, with its doc comment and the lines that belong to it.
-struct Definition {
-    comment: String,
-    keyword: &'static str,
-    /// The name, and what follows it.
-    words: Vec<&'static str>,
-    /// The parameters, values or attributes.
-    parts: Vec<Vec<&'static str>>,
-}
-
 #[test]
 fn the_reference_is_current() {
     let path = root().join("docs/library.md");
@@ -48,105 +39,37 @@ fn every_command_has_a_comment_and_a_test() {
     let tests: String = tests.iter().flat_map(std::fs::read_to_string).collect();
     let used: std::collections::HashSet<&str> =
         tests.split(|letter: char| !letter.is_alphanumeric() && letter != '.').collect();
-    for module in MODULES.iter().filter(|module| !module.internal) {
-        for definition in definitions(module.source) {
-            if matches!(definition.keyword, "cmd" | "func") {
-                let name = format!("{}.{}", module.name, definition.words[0]);
-                assert!(!definition.comment.is_empty(), "{name} has no doc comment");
-                assert!(used.contains(name.as_str()), "no program in tests/kl uses {name}");
-            }
+    for piece in klc_doc::library().into_iter().flat_map(|chapter| chapter.pieces) {
+        if let Piece::Item(Item { keyword: Some(Command | Function), path, comment, .. }) = piece {
+            assert!(!comment.is_empty(), "{path} has no doc comment");
+            assert!(used.contains(path.as_str()), "no program in tests/kl uses {path}");
         }
     }
 }
 
 fn reference() -> String {
-    let modules = || MODULES.iter().filter(|module| !module.internal);
-    let links =
-        modules().map(|module| format!("[{}](#{})", module.name, module.name.to_lowercase()));
+    let chapters = klc_doc::library();
+    let links = chapters.iter().map(|it| format!("[{}](#{})", it.title, it.title.to_lowercase()));
     let mut page = format!("{INTRODUCTION}\n{}\n", links.collect::<Vec<_>>().join(" · "));
-    for module in modules() {
-        write!(page, "\n## {}\n", module.name).unwrap();
-        let mut all = definitions(module.source);
-        all.retain(|definition| !definition.comment.is_empty());
-        all.sort_by_key(|definition| definition.keyword != "module");
+    for chapter in chapters {
+        write!(page, "\n## {}\n", chapter.title).unwrap();
         let mut in_table = false;
-        for definition in all {
-            let comment = &definition.comment;
-            let row = match (definition.keyword, comment.split_once("`: ")) {
-                ("", Some((name, text))) if name.starts_with('`') => (name[1..].to_owned(), text),
-                ("" | "module", _) => {
-                    let marks = if comment.starts_with('#') { "##" } else { "" };
-                    write!(page, "\n{marks}{comment}\n").unwrap();
+        for piece in chapter.pieces {
+            match piece {
+                Piece::Prose(text) => {
+                    let marks = if text.starts_with('#') { "##" } else { "" };
+                    write!(page, "\n{marks}{text}\n").unwrap();
                     in_table = false;
-                    continue;
                 }
-                _ => (definition.signature(), comment.as_str()),
-            };
-            if !std::mem::replace(&mut in_table, true) {
-                page.push_str("\n| Definition | Meaning |\n|---|---|\n");
+                Piece::Item(Item { signature, comment, .. }) => {
+                    if !std::mem::replace(&mut in_table, true) {
+                        page.push_str("\n| Definition | Meaning |\n|---|---|\n");
+                    }
+                    let text = comment.replace('\n', " ").replace('|', "\\|");
+                    writeln!(page, "| `{signature}` | {text} |").unwrap();
+                }
             }
-            let text = row.1.replace('\n', " ").replace('|', "\\|");
-            writeln!(page, "| `{}` | {text} |", row.0).unwrap();
         }
     }
     page
-}
-
-/// The public definitions, and the comments that stand alone. `klc fmt` has laid the source out.
-fn definitions(source: &'static str) -> Vec<Definition> {
-    let mut all: Vec<Definition> = Vec::new();
-    let mut comment = Vec::new();
-    for line in source.lines().map(str::trim) {
-        if let Some(text) = line.strip_prefix("///") {
-            comment.push(text.trim());
-            continue;
-        }
-        let (keyword, rest) = line.trim_end_matches(';').split_once(' ').unwrap_or((line, ""));
-        let comment = std::mem::take(&mut comment).join("\n");
-        let words = parameters(rest);
-        match keyword {
-            "prm" | "val" | "atr" if !words.contains(&"Private") => {
-                all.last_mut().expect("a part has a definition").parts.push(words);
-            }
-            "" | "module" | "cmd" | "func" | "tuple" | "record" | "enum" | "const" | "alias" => {
-                all.push(Definition { comment, keyword, words, parts: Vec::new() });
-            }
-            _ => {}
-        }
-    }
-    all.retain(|definition| !definition.words.contains(&"Private"));
-    all
-}
-
-/// Splits at the commas that are outside brackets and texts.
-fn parameters(list: &str) -> Vec<&str> {
-    let (mut depth, mut quoted) = (0, false);
-    let parts = list.split(|letter| {
-        quoted ^= letter == '"';
-        depth += i32::from(matches!(letter, '[' | '(')) - i32::from(matches!(letter, ']' | ')'));
-        letter == ',' && depth == 0 && !quoted
-    });
-    parts.map(str::trim).collect()
-}
-
-impl Definition {
-    fn signature(&self) -> String {
-        let name = self.words[0];
-        let parts = self.parts.iter().map(|words| match words[..] {
-            [name, ..] if self.keyword == "enum" => name.to_owned(),
-            [name, ty] if ty.starts_with("Out ") => format!("→{name}: {}", &ty[4..]),
-            [name, ty] if ty.starts_with("Callable[F, ") => format!("{name}: F"),
-            [name, ty] => format!("{name}: {ty}"),
-            [name, ty, initial] => format!("{name}: {ty} = {initial}"),
-            _ => words.join(" "),
-        });
-        let parts = parts.collect::<Vec<_>>().join(", ");
-        match self.keyword {
-            "func" if parts.is_empty() => format!("{name}: {}", self.words[1]),
-            "func" => format!("{name}[{parts}]: {}", self.words[1]),
-            "cmd" => format!("{name} {parts}").trim_end().to_owned(),
-            keyword if parts.is_empty() => format!("{keyword} {name}"),
-            keyword => format!("{keyword} {name} ({parts})"),
-        }
-    }
 }

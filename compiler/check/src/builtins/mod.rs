@@ -8,6 +8,7 @@ mod reflection;
 mod sizes;
 mod table;
 mod type_tables;
+mod usage;
 
 use klc_diagnostics::{Code, Span};
 use klc_syntax::ast::{self, Operator};
@@ -21,6 +22,7 @@ use klc_typed::*;
 pub use pointers::moved;
 pub use table::SECTION_COMMANDS;
 pub use type_tables::Reflection;
+pub use usage::Usage;
 
 #[derive(Clone, Copy)]
 pub enum Builtin {

@@ -179,6 +179,7 @@ impl<'a> Checker<'a> {
         open: &[ast::Variable],
         name: ast::Name,
     ) -> Checked<usize> {
+        self.note_parameter(open, name);
         open.iter().position(|parameter| parameter.name.symbol == name.symbol).ok_or_else(|| {
             let message = format!(
                 "`{}` has no parameter `{}`",

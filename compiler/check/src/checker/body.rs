@@ -177,6 +177,7 @@ impl<'a> Checker<'a> {
         }
         self.body.visible.insert(name.symbol, self.body.variables.len());
         self.body.variables.push(Variable { name, role, holds, used: false });
+        self.note_variable(self.body.variables.len() - 1, name.span);
         if matches!(role, Role::Let | Role::ForEach | Role::Case | Role::Lambda) {
             self.body.scoped.push(name.symbol);
         }
@@ -212,6 +213,7 @@ impl<'a> Checker<'a> {
     }
 
     pub fn use_variable(&mut self, ordinal: usize, span: Span) -> Checked<Operand<'a>> {
+        self.note_variable(ordinal, span);
         if self.is_outer_variable(ordinal)
             && matches!(self.body.variables[ordinal].holds, VariableValue::Local(_))
         {

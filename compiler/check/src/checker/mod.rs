@@ -43,6 +43,8 @@ pub struct Arenas {
 pub struct Checker<'a> {
     pub sources: &'a Sources,
     pub options: Options,
+    /// What each name was found to mean, if an index is wanted.
+    pub notes: Option<Box<crate::index::Notes>>,
     pub arenas: &'a Arenas,
     pub names: Names<'a>,
     pub types: Types,
@@ -66,6 +68,7 @@ impl<'a> Checker<'a> {
         Checker {
             sources,
             options,
+            notes: None,
             arenas,
             names: Names::new(),
             types: Types::basic(),

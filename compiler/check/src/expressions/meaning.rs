@@ -89,6 +89,7 @@ impl<'a> Checker<'a> {
     }
 
     fn found(&mut self, found: Found, span: Span) -> Checked<Meaning<'a>> {
+        self.note_found(found, span);
         let definition = match found {
             Found::Definition(definition) => definition,
             Found::Builtin(Builtin::Type(ty)) => return Ok(Meaning::Type(ty)),
@@ -145,6 +146,7 @@ impl<'a> Checker<'a> {
         let of_base = if wanted == Wanted::Type { wanted } else { Wanted::Value(None) };
         match self.meaning(&member.base, of_base)? {
             Meaning::Module(module) => {
+                self.offer_members(module, name, wanted);
                 if let (Found::Root, Wanted::Command) = (module, wanted)
                     && let Some(command) = self.builtin_command(None, name.symbol)
                 {

@@ -19,6 +19,7 @@ impl<'a> Checker<'a> {
         }
         let item = match kind {
             DefinitionKind::Item(item) => item,
+            DefinitionKind::TypeArgument(TypeId::ERROR) => return self.give_up(),
             DefinitionKind::TypeArgument(ty) => return Ok(Resolved::Type(ty)),
             DefinitionKind::Module(_) => return Err(Reported),
         };

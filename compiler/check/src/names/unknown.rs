@@ -59,6 +59,7 @@ pub fn closest<'c>(name: &str, candidates: impl Iterator<Item = &'c str>) -> Opt
 
 impl Checker<'_> {
     pub fn unknown_name(&mut self, name: ast::Name, wanted: Wanted) -> Reported {
+        self.offer_names(name, wanted);
         let text = name.symbol.as_str();
         // Where the expected type is lost, so are the values of its enum.
         let may_be_enum_value = wanted == Wanted::Value(Some(TypeId::ERROR))

@@ -8,6 +8,7 @@ mod escape;
 mod flow;
 mod linking;
 mod static_data;
+mod unused_generics;
 mod uses;
 mod warnings;
 

@@ -77,6 +77,7 @@ impl Jumps {
 
 impl<'a> Checker<'a> {
     pub(super) fn location(&mut self, name: ast::Name) -> Checked<StatementKind> {
+        self.note_location(name);
         let here = self.point(name.span);
         match self.body.jumps.label(name.symbol) {
             &mut (_, Some(earlier)) => Err(self.duplicate(name, earlier.span)),
@@ -96,6 +97,7 @@ impl<'a> Checker<'a> {
             return self.fail(Code::InvalidJump, written.span, "this is not a location", help);
         };
         let here = self.point(name.span);
+        self.note_location(name);
         self.body.jumps.gotos.push((name, here));
         Ok(StatementKind::Goto(self.body.jumps.label(name.symbol).0))
     }

@@ -110,6 +110,7 @@ impl<'a> Checker<'a> {
     /// The ordinal of an attribute or alias that the code being checked may use.
     pub fn attribute_ordinal(&mut self, id: AggregateId, name: ast::Name) -> Checked<u32> {
         self.lay_out(id)?;
+        self.note_attribute(id, name);
         match self.declarations.ordinals.get(&(id, name.symbol)) {
             Some(&ordinal) if self.sees_attribute(id, ordinal) => Ok(ordinal),
             Some(_) => {

@@ -51,9 +51,14 @@ impl<'a> Checker<'a> {
         symbol: Symbol,
         span: Span,
     ) -> Option<Checked<Operand<'a>>> {
+        self.note_enum_value(id, ast::Name { symbol, span });
         let ordinal = *self.declarations.enum_ordinals.get(&(id, symbol))?;
         let ty = self.declarations.enums[id].ty;
         Some(self.enum_value(id, ordinal).map(|value| Expression::integer(value, ty, span).into()))
+    }
+
+    pub fn declared_enum(&self, id: EnumId) -> &'a ast::Enum {
+        self.declarations.enums[id].declared
     }
 
     pub fn enum_value_names(&self, id: EnumId) -> Vec<&'static str> {

@@ -306,6 +306,13 @@ impl<'a> Lexer<'a> {
     }
 }
 
+/// All the tokens of a text, without the reasons for those that are errors.
+pub fn tokens(text: &str) -> Vec<Token> {
+    let mut lexer = Lexer::new(FileId::default(), text, &[]);
+    let tokens = std::iter::repeat_with(|| lexer.next_token());
+    tokens.take_while(|token| token.kind != TokenKind::End).collect()
+}
+
 /// Where the comment that starts at `start` ends, if it does. A `//` one ends before its line end.
 pub fn comment_end(text: &str, start: usize) -> Option<usize> {
     let bytes = text.as_bytes();

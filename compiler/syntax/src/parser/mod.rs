@@ -7,6 +7,7 @@ mod expression;
 mod habit;
 mod item;
 mod line;
+pub mod outline;
 mod parallel;
 mod parameters;
 mod section;

@@ -1,0 +1,7 @@
+//! What surrounds the compiler: build systems, new projects, reference pages and editors.
+
+mod build_systems;
+mod doc;
+mod lsp;
+mod new;
+mod vim;
