@@ -7,7 +7,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let sources = Sources::default();
     let file = klc_fuzz::add(&sources, bytes);
     let mut diagnostics = Vec::new();
-    klc_syntax::parse_doubtful(&file, &mut diagnostics);
+    klc_syntax::parse_doubtful(&file, Default::default(), &mut diagnostics);
     match klc_syntax::format(&file) {
         Ok(text) => {
             let again = sources.add("formatted.kl", text.clone(), Origin::Program);

@@ -111,6 +111,7 @@ codes! {
     E0403 InvalidJump "a jump that cannot be made",
     E0404 InvalidExit "a way out of a command that does not belong here",
     E0405 UnfinishedErrorResponse "an `ErrorResponse` that does not say what becomes of the error",
+    E0406 ReturnFromNoReturn "a `NoReturn` command that can return",
 
     // E05xx: linking and unsafe code.
     E0501 UnsafeNotAllowed "an unsafe feature without `AllowUnsafe`",

@@ -23,6 +23,7 @@ pub fn load(paths: &[PathBuf], overlay: &Overlay) -> Outcome<Parsed> {
         loader.imports(next);
         next += 1;
     }
+    loader.parsed.settle_section_words();
     Ok(loader.parsed)
 }
 

@@ -10,7 +10,7 @@ use crate::token::{Token, TokenKind};
 /// The file's text, laid out; or its errors, if it does not parse.
 pub fn format(file: &SourceFile) -> Result<String, Vec<Diagnostic>> {
     let mut diagnostics = Vec::new();
-    crate::parse(file, &mut diagnostics);
+    let hidden_words = crate::parse(file, &mut diagnostics).hidden_words;
     diagnostics.retain(Diagnostic::is_error);
     if !diagnostics.is_empty() {
         return Err(diagnostics);
@@ -22,6 +22,7 @@ pub fn format(file: &SourceFile) -> Result<String, Vec<Diagnostic>> {
         output: String::with_capacity(text.len()),
         line_end: line_ends(text).next().unwrap_or("\n"),
         offset: 0,
+        hidden_words,
         sections: Vec::new(),
     };
     let mut rest = &tokens[..];
@@ -48,6 +49,8 @@ struct Layout<'a> {
     line_end: &'a str,
     /// How much of `text` has been laid out.
     offset: usize,
+    /// Where the section words start that are the program's own commands.
+    hidden_words: Vec<u32>,
     /// For each open section: its keyword, and the levels by which its commands are indented.
     sections: Vec<(Keyword, usize)>,
 }
@@ -65,7 +68,7 @@ impl<'a> Layout<'a> {
         let inside = self.depth();
         let level = self.level(command, after);
         // A comment above an ending belongs with what is inside; above a divider, with what follows.
-        let ends = keyword(command).is_some_and(Keyword::is_ending);
+        let ends = self.keyword(command).is_some_and(Keyword::is_ending);
         self.token(&command[0], Separator::NewLine, level, if ends { inside } else { level });
         // For each open bracket, the level of the line on which it opened.
         let mut brackets: Vec<usize> = Vec::new();
@@ -93,13 +96,17 @@ impl<'a> Layout<'a> {
         }
     }
 
+    fn keyword(&self, tokens: &[Token]) -> Option<Keyword> {
+        keyword(tokens).filter(|_| self.hidden_words.binary_search(&tokens[0].start).is_err())
+    }
+
     fn depth(&self) -> usize {
         self.sections.iter().map(|(_, levels)| levels).sum()
     }
 
     /// The indentation of `command`, after noting what it opens, divides or ends.
     fn level(&mut self, command: &[Token], after: &[Token]) -> usize {
-        let Some(keyword) = keyword(command) else {
+        let Some(keyword) = self.keyword(command) else {
             // The command that settles the error closes its section, and lines up with its start.
             let settles =
                 matches!(spelling(self.text, &command[0]), "CancelError" | "ContinueError")
@@ -107,7 +114,7 @@ impl<'a> Layout<'a> {
                         self.sections.last(),
                         Some((Keyword::Command | Keyword::Function, 2))
                     )
-                    && keyword(after).is_some_and(Keyword::is_ending);
+                    && self.keyword(after).is_some_and(Keyword::is_ending);
             return self.depth() - usize::from(settles);
         };
         if keyword.ending().is_some() {
@@ -119,7 +126,8 @@ impl<'a> Layout<'a> {
         } else if let Some((opening, levels)) = self.sections.last_mut()
             && keyword.divides(*opening)
         {
-            *levels = if matches!(keyword, Keyword::Else | Keyword::ElseIf) { 1 } else { 2 };
+            *levels =
+                if matches!(opening, Keyword::If | Keyword::IfNot | Keyword::Try) { 1 } else { 2 };
             return self.depth() - 1;
         }
         self.depth()

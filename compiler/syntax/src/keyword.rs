@@ -1,4 +1,5 @@
-//! The commands that give a file its structure, which no program can hide.
+//! The commands that give a file its structure, which no program can hide, but for `Try` and
+//! `EndTry`.
 //!
 //! They are not reserved: a keyword means its command only as the first name of a line.
 
@@ -70,6 +71,8 @@ keywords! {
     Location "loc" "name",
     ErrorResponse "ErrorResponse" "[name [, name]]",
     Finally "Finally" "",
+    Try "try" "",
+    EndTry "etry" "",
 }
 
 /// What a name means as the first of a line.
@@ -128,6 +131,7 @@ impl Keyword {
             Switch => EndSwitch,
             Translate => EndTranslate,
             Translation => EndTranslation,
+            Try => EndTry,
             _ => return None,
         })
     }
@@ -143,7 +147,7 @@ impl Keyword {
             (self, opening),
             (ElseIf | Else, If | IfNot)
                 | (Case | Default, Switch)
-                | (ErrorResponse | Finally, Command | Function)
+                | (ErrorResponse | Finally, Command | Function | Try)
         )
     }
 

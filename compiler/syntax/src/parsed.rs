@@ -27,7 +27,11 @@ impl Parsed {
             };
             if errors.iter().any(in_doubt) {
                 let incomplete = tree.incomplete;
-                *tree = crate::parse_doubtful(&self.sources.get(tree.id), &mut self.diagnostics);
+                *tree = crate::parse_doubtful(
+                    &self.sources.get(tree.id),
+                    tree.own_commands.clone(),
+                    &mut self.diagnostics,
+                );
                 tree.incomplete |= incomplete;
                 changed = true;
             }

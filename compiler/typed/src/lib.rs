@@ -138,7 +138,8 @@ pub struct Code {
     pub section: Option<Section>,
 }
 
-/// A command's last section.
+/// The last section of a command or of a `Try`.
+#[derive(Clone, Debug)]
 pub enum Section {
     ErrorResponse {
         /// A `uint32`.
@@ -150,4 +151,11 @@ pub enum Section {
         span: Span,
     },
     Finally(Block),
+}
+
+impl Section {
+    pub fn statements(&self) -> &Block {
+        let (Section::ErrorResponse { statements, .. } | Section::Finally(statements)) = self;
+        statements
+    }
 }

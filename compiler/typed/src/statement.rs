@@ -4,8 +4,11 @@ use std::sync::Arc;
 
 use cranelift_entity::entity_impl;
 use klc_diagnostics::Span;
+use rustc_hash::FxHashSet;
 
-use super::{AggregateId, BindingId, Expression, LocalId, Mapping, Place, TypeId};
+use super::{
+    AggregateId, BindingId, Expression, LocalId, Mapping, Place, Section, TypeId, Visitor,
+};
 
 pub type Block = Vec<Statement>;
 
@@ -37,6 +40,7 @@ pub enum StatementKind {
     Break(u32),
     Continue(u32),
     Switch(Box<Switch>),
+    Try(Box<Try>),
     Label(LabelId),
     Goto(LabelId),
     Return(Option<Box<Expression>>),
@@ -45,10 +49,38 @@ pub enum StatementKind {
     /// Fails, as the default of a switch that has none written.
     Unmatched(Unmatched),
     ContinueError,
-    /// In a function it carries the default of the result.
+    /// In a command's own response. In a function it carries the default of the result.
     CancelError(Option<Box<Expression>>),
     /// Reads or writes a number in raw memory.
     Transfer(Box<Transfer>),
+}
+
+/// No jump enters either part, or leaves a `Finally`. Reaching the end of an `ErrorResponse` cancels
+/// the error.
+#[derive(Clone, Debug)]
+pub struct Try {
+    pub body: Block,
+    pub section: Section,
+}
+
+impl Try {
+    /// Those that its body has, at any depth.
+    pub fn labels(&self) -> FxHashSet<LabelId> {
+        struct Labels(FxHashSet<LabelId>);
+        impl<'a> Visitor<'a> for Labels {
+            fn statement(&mut self, statement: &'a Statement) {
+                if let StatementKind::Label(label) = statement.kind {
+                    self.0.insert(label);
+                }
+                self.walk_statement(statement);
+            }
+
+            fn expression(&mut self, _: &'a Expression) {}
+        }
+        let mut labels = Labels(FxHashSet::default());
+        labels.block(&self.body);
+        labels.0
+    }
 }
 
 /// Evaluates `operand`, finds `place` once, and stores `value` there: `+=`, `++`, `Exchange`.

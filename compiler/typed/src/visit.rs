@@ -28,11 +28,7 @@ pub trait Visitor<'a> {
     fn code(&mut self, code: &'a Code) {
         code.initialisers.iter().for_each(|(_, value)| self.expression(value));
         self.block(&code.statements);
-        if let Some(Section::ErrorResponse { statements, .. } | Section::Finally(statements)) =
-            &code.section
-        {
-            self.block(statements);
-        }
+        code.section.iter().for_each(|section| self.block(section.statements()));
     }
 
     fn block(&mut self, block: &'a [Statement]) {
@@ -95,6 +91,10 @@ pub trait Visitor<'a> {
             StatementKind::Switch(switch) => {
                 switch.values.iter().for_each(|value| self.expression(value));
                 switch.arms.iter().chain([&switch.default]).for_each(|arm| self.block(arm));
+            }
+            StatementKind::Try(section) => {
+                self.block(&section.body);
+                self.block(section.section.statements());
             }
             StatementKind::Transfer(transfer) => {
                 self.expression(&transfer.pointer);

@@ -16,7 +16,7 @@ pub const SECTION_COMMANDS: &str = "Variable var Parameter prm Let let Constant 
     ifnot ElseIf elif Else else EndIf eif Repeat repeat EndRepeat erepeat While while EndWhile \
     ewhile ForEach foreach EndForEach eforeach Switch switch Case case Default default EndSwitch \
     eswitch Location loc Translate translate EndCommand ecmd EndFunction efunc \
-    ErrorResponse Finally";
+    ErrorResponse Finally Try try EndTry etry";
 
 const MANY: usize = usize::MAX;
 

@@ -9,7 +9,7 @@ use crate::checker::{Checked, Checker, Reported};
 use crate::closures::OpenClosure;
 use crate::expressions::{Bindings, Operand};
 use crate::names::NamespaceId;
-use crate::statements::Jumps;
+use crate::statements::{Handler, Jumps};
 use klc_typed::*;
 
 pub struct BodyContext<'a> {
@@ -24,7 +24,8 @@ pub struct BodyContext<'a> {
     pub loops: u32,
     /// The variables with no initial value that the loops around this point have declared.
     pub loop_variables: Vec<LocalId>,
-    pub part: Part,
+    /// The responses and `Finally` sections around the statement, outermost first.
+    pub handlers: Vec<Handler>,
     pub jumps: Jumps,
     /// The closures around the expression that is being checked, outermost first.
     pub closures: Vec<OpenClosure>,
@@ -51,13 +52,6 @@ pub struct BodyContext<'a> {
     visible: FxHashMap<Symbol, usize>,
     scoped: Vec<Symbol>,
     bindings: u32,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Part {
-    Body,
-    ErrorResponse,
-    Finally,
 }
 
 pub struct Variable {
@@ -100,7 +94,7 @@ impl BodyContext<'_> {
             in_initialiser: false,
             loops: 0,
             loop_variables: Vec::new(),
-            part: Part::Body,
+            handlers: Vec::new(),
             jumps: Jumps::default(),
             closures: Vec::new(),
             whole_types: Vec::new(),
@@ -151,7 +145,7 @@ impl<'a> Checker<'a> {
         role: Role,
         ty: Checked<TypeId>,
     ) -> Checked<LocalId> {
-        let scoped = matches!(role, Role::Let | Role::ForEach | Role::Case);
+        let scoped = matches!(role, Role::Let | Role::ForEach | Role::Case | Role::ErrorResponse);
         let local = ty.map(|ty| {
             let (name, span) = (name.symbol.as_str().into(), name.span);
             self.body.locals.push(Local { name, ty, span, scoped })
@@ -178,7 +172,7 @@ impl<'a> Checker<'a> {
         self.body.visible.insert(name.symbol, self.body.variables.len());
         self.body.variables.push(Variable { name, role, holds, used: false });
         self.note_variable(self.body.variables.len() - 1, name.span);
-        if matches!(role, Role::Let | Role::ForEach | Role::Case | Role::Lambda) {
+        if !matches!(role, Role::Parameter(_) | Role::Variable) {
             self.body.scoped.push(name.symbol);
         }
     }

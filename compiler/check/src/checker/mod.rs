@@ -19,7 +19,7 @@ use crate::statements::TypeSwitch;
 use crate::types::Declarations;
 use klc_typed::{Global, GlobalId, Types};
 
-pub use body::{BodyContext, Part, Role, VariableValue};
+pub use body::{BodyContext, Role, VariableValue};
 pub use reporter::{Checked, Reported, Reporter, all, every};
 
 /// Something that is worked out when it is first needed.

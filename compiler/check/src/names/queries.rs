@@ -4,16 +4,6 @@ use klc_syntax::{Symbol, ast};
 
 use super::{DefinitionId, DefinitionKind, Found, Names, Namespace, NamespaceId};
 
-/// The commands of the library that never return.
-const DIVERGING: &[&str] = &[
-    "MError.Fail",
-    "MSystem.Exit",
-    "MCore.Raise",
-    "MCore.Fail",
-    "MCore.FailOrdinal",
-    "MCore.FailQuoting",
-];
-
 impl<'a> Names<'a> {
     pub fn item(&self, definition: DefinitionId) -> Option<&'a ast::Item> {
         match self.definitions[definition].kind {
@@ -91,9 +81,5 @@ impl<'a> Names<'a> {
     pub fn is_root(&self, id: DefinitionId) -> bool {
         let Some(ast::Item::Routine(routine)) = self.item(id) else { return false };
         routine.options.test.is_some() || routine.options.export.is_some()
-    }
-
-    pub fn diverges(&self, definition: DefinitionId) -> bool {
-        self.home(definition).in_library && DIVERGING.contains(&&*self.qualified(definition))
     }
 }

@@ -149,6 +149,12 @@ impl<'t> Visitor<'t> for Iteration<'_> {
                 let default = Some(&switch.default).filter(|block| !block.is_empty());
                 self.one_of(switch.arms.iter().chain(default));
             }
+            StatementKind::Try(section) => match &section.section {
+                Section::ErrorResponse { statements, .. } => {
+                    self.one_of([&section.body, statements].into_iter())
+                }
+                Section::Finally(_) => self.walk_statement(statement),
+            },
             StatementKind::Loop(head, body) => {
                 self.loop_head(head);
                 let (before, changed) = (self.stale, std::mem::take(&mut self.changed));

@@ -4,7 +4,7 @@
 use cranelift_entity::{PrimaryMap, SecondaryMap, entity_impl};
 use klc_diagnostics::{Code, Diagnostic, Span};
 use klc_syntax::ast;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use crate::checker::Checker;
@@ -38,6 +38,22 @@ struct Graph<'c> {
     labels: FxHashMap<LabelId, NodeId>,
     /// Each statement that starts a node, with the node in which the statement before it starts.
     starts: Vec<(Span, NodeId, NodeId)>,
+    /// The normal ways out.
+    exits: Vec<(NodeId, Span)>,
+    /// The `Finally` of each `Try` around the statement, outermost first.
+    finallys: Vec<OpenFinally>,
+}
+
+/// What a `Finally` does to the jumps that leave its `Try`.
+struct OpenFinally {
+    /// How many loops are around it.
+    loops: usize,
+    /// Those inside the `Try`.
+    labels: FxHashSet<LabelId>,
+    /// The outputs that it sets on every path.
+    sets: Vec<LocalId>,
+    /// It can reach its end.
+    completes: bool,
 }
 
 impl Checker<'_> {
@@ -46,6 +62,7 @@ impl Checker<'_> {
         let mut graph = Graph::new(&watched);
         let entry = graph.current;
         let end = graph.part(&code.statements, routine.end);
+        let body_exits = graph.exits.len();
         let section = graph.fresh();
         match &code.section {
             Some(Section::Finally(block)) => drop(graph.part(block, routine.end)),
@@ -64,6 +81,24 @@ impl Checker<'_> {
             self.report(
                 switches.fold(diagnostic, |it, (span, remark)| it.with_label(span, remark)),
             );
+        }
+        if let Some(option) = routine.options.no_return {
+            let (in_body, in_section) = graph.exits.split_at(body_exits);
+            // Every way out goes through `Finally`, whose end is not one of its own.
+            let exits = match code.section {
+                Some(Section::Finally(_)) if in_section.iter().any(|&(node, _)| reached[node]) => {
+                    in_body
+                }
+                Some(Section::Finally(_)) => &[],
+                _ => &graph.exits,
+            };
+            if let Some(&(_, span)) = exits.iter().find(|&&(node, _)| reached[node]) {
+                let message = format!("`{}` can return here", routine.name.symbol);
+                let diagnostic = Diagnostic::new(Code::ReturnFromNoReturn, span, message)
+     .with_label(option, "this says that it never does")
+     .with_help("end every path with `MError.Fail`, `MSystem.Exit` or another `NoReturn` command");
+                self.report(diagnostic);
+            }
         }
         for &local in watched.iter().filter(|_| !self.body.outputs_uncertain).collect::<Vec<_>>() {
             self.check_output(
@@ -128,13 +163,15 @@ impl<'c> Graph<'c> {
             loops: Vec::new(),
             labels: FxHashMap::default(),
             starts: Vec::new(),
+            exits: Vec::new(),
+            finallys: Vec::new(),
         }
     }
 
     /// Adds a block whose end is a way out, and gives the node of that end.
     fn part(&mut self, block: &[Statement], end: Span) -> NodeId {
         self.block(block);
-        self.note(Event::Exit, end);
+        self.exit(end);
         self.current
     }
 
@@ -179,6 +216,59 @@ impl<'c> Graph<'c> {
         if !self.watched.is_empty() {
             self.nodes[self.current].events.push((event, span));
         }
+    }
+
+    fn exit(&mut self, span: Span) {
+        self.note(Event::Exit, span);
+        self.exits.push((self.current, span));
+    }
+
+    /// An error can come before the body has done anything, so the section starts from the `Try`.
+    fn add_try(&mut self, section: &Try, span: Span) {
+        let (from, start, join) = (self.current, self.node(), self.node());
+        let Section::Finally(statements) = &section.section else {
+            self.branch(&section.body, join);
+            self.branch(section.section.statements(), join);
+            self.current = join;
+            return;
+        };
+        self.enter(start);
+        self.block(statements);
+        self.enter(join);
+        let reaches_end = |unless: Option<LocalId>| {
+            self.reached(&[start], |node| {
+                !node.events.iter().any(|(event, _)| Some(*event) == unless.map(Event::Set))
+            })[join]
+        };
+        let sets = self.watched.iter().copied().filter(|&it| !reaches_end(Some(it))).collect();
+        let (loops, completes) = (self.loops.len(), reaches_end(None));
+        self.finallys.push(OpenFinally { loops, labels: section.labels(), sets, completes });
+        self.current = from;
+        let body = self.node();
+        self.enter(body);
+        self.block(&section.body);
+        let mut is_innermost = true;
+        self.run_finallys(span, |_| std::mem::take(&mut is_innermost));
+        self.finallys.pop();
+    }
+
+    /// Goes through each `Finally`, from the innermost, for as long as a jump leaves its `Try`.
+    fn run_finallys(&mut self, span: Span, mut leaves: impl FnMut(&OpenFinally) -> bool) {
+        let finallys = std::mem::take(&mut self.finallys);
+        for finally in finallys.iter().rev().take_while(|it| leaves(it)) {
+            finally.sets.iter().for_each(|&local| self.note(Event::Set(local), span));
+            if !finally.completes {
+                self.fresh();
+            }
+        }
+        self.finallys = finallys;
+    }
+
+    /// `Continue`, which takes the first of a loop's nodes, or `Break`.
+    fn leave_loop(&mut self, count: u32, which: usize, span: Span) {
+        let ordinal = self.loops.len() - count as usize;
+        self.run_finallys(span, |finally| ordinal < finally.loops);
+        self.jump(self.loops[ordinal][which]);
     }
 
     fn add_if(&mut self, branches: &[(Expression, Block)], otherwise: &[Statement]) {
@@ -272,29 +362,28 @@ impl<'t> Visitor<'t> for Graph<'_> {
         match &statement.kind {
             StatementKind::If(branches, otherwise) => self.add_if(branches, otherwise),
             StatementKind::Loop(head, body) => self.add_loop(head, body),
+            StatementKind::Try(section) => self.add_try(section, statement.span),
             StatementKind::Switch(switch) => {
                 switch.values.iter().for_each(|value| self.expression(value));
                 let join = self.node();
                 switch.arms.iter().chain([&switch.default]).for_each(|arm| self.branch(arm, join));
                 self.current = join;
             }
-            StatementKind::Continue(count) => {
-                self.jump(self.loops[self.loops.len() - *count as usize][0])
-            }
-            StatementKind::Break(count) => {
-                self.jump(self.loops[self.loops.len() - *count as usize][1])
-            }
+            StatementKind::Continue(count) => self.leave_loop(*count, 0, statement.span),
+            StatementKind::Break(count) => self.leave_loop(*count, 1, statement.span),
             StatementKind::Label(label) => {
                 let node = self.label(*label);
                 self.enter(node);
             }
             StatementKind::Goto(label) => {
+                self.run_finallys(statement.span, |finally| !finally.labels.contains(label));
                 let node = self.label(*label);
                 self.jump(node);
             }
             StatementKind::Return(_) | StatementKind::CancelError(_) => {
                 self.walk_statement(statement);
-                self.note(Event::Exit, statement.span);
+                self.run_finallys(statement.span, |_| true);
+                self.exit(statement.span);
                 self.fresh();
             }
             StatementKind::ContinueError

@@ -4,7 +4,7 @@ use klc_diagnostics::{Code, Span};
 use klc_syntax::ast;
 
 use crate::builtins::{Builtin, BuiltinCommand, Row};
-use crate::checker::{Checked, Checker, Part};
+use crate::checker::{Checked, Checker};
 use crate::expressions::Meaning;
 use crate::names::Wanted;
 use klc_typed::*;
@@ -35,9 +35,12 @@ impl<'a> Checker<'a> {
                 }
                 let outcome = call.as_ref().map(drop).map_err(|reported| *reported);
                 block.extend(call.map(|call| StatementKind::Evaluate(Box::new(call)).at(span)));
-                if (self.body.result.is_some() || !self.body.unset_outputs.is_empty())
-                    && self.names.diverges(definition)
-                {
+                // After the library's, code that was always accepted must not draw a warning.
+                let matters = self.body.result.is_some()
+                    || !self.body.unset_outputs.is_empty()
+                    || self.body.routine.is_some_and(|it| it.options.no_return.is_some())
+                    || !self.names.home(definition).in_library;
+                if routine.options.no_return.is_some() && matters {
                     block.push(StatementKind::Unreachable.at(span));
                 }
                 outcome?;
@@ -93,9 +96,7 @@ impl<'a> Checker<'a> {
             BuiltinCommand::Invoke => self
                 .invoke(arguments, false, span)
                 .map(|call| StatementKind::Evaluate(Box::new(call))),
-            BuiltinCommand::ContinueError => {
-                self.check_in_response(name).map(|()| StatementKind::ContinueError)
-            }
+            BuiltinCommand::ContinueError => self.continue_error(name),
             BuiltinCommand::CancelError => self.cancel_error(name),
             BuiltinCommand::Translate(way) => {
                 self.named_translate(written(0), written(1), optional(2), way, span)
@@ -129,9 +130,8 @@ impl<'a> Checker<'a> {
     }
 
     fn leave(&mut self, value: Option<&'a ast::Expression>, name: Span) -> Checked<StatementKind> {
-        if self.body.part == Part::Finally {
-            let help = "put the rest of the section inside an `If`";
-            return self.fail(Code::InvalidExit, name, "`Return` cannot leave `Finally`", help);
+        if self.finally_around().is_some() {
+            return self.leaves_finally(name);
         }
         let value = match (value, self.body.result) {
             (None, None) => return Ok(StatementKind::Return(None)),
@@ -148,38 +148,6 @@ impl<'a> Checker<'a> {
             }
         };
         Ok(StatementKind::Return(Some(Box::new(self.or_unknown(value, name)))))
-    }
-
-    fn cancel_error(&mut self, name: Span) -> Checked<StatementKind> {
-        self.check_in_response(name)?;
-        let Some(ty) = self.body.result else { return Ok(StatementKind::CancelError(None)) };
-        if !self.has_default(ty) {
-            let message = format!(
-                "`CancelError` returns the default of `{}`, which has none",
-                self.types.show(ty)
-            );
-            let help = "`Return` a value and end with `ContinueError`, or make the result nullable";
-            self.error(Code::NoDefault, name, message, help);
-        }
-        Ok(StatementKind::CancelError(Some(Box::new(Expression::constant(
-            Constant::Default,
-            ty,
-            name,
-        )))))
-    }
-
-    fn check_in_response(&mut self, name: Span) -> Checked<()> {
-        if self.body.part == Part::ErrorResponse {
-            return Ok(());
-        }
-
-        let message = format!("`{}` belongs in an `ErrorResponse`", self.quote(name));
-        self.fail(
-            Code::InvalidExit,
-            name,
-            message,
-            "start the command's last section with `ErrorResponse;`",
-        )
     }
 }
 

@@ -79,6 +79,12 @@ impl Checker<'_> {
                 let blocks = branches.iter_mut().map(|(_, block)| block).chain([otherwise]);
                 blocks.for_each(|block| self.close_final_switches(block));
             }
+            StatementKind::Try(section) => {
+                self.close_final_switches(&mut section.body);
+                if let Section::ErrorResponse { statements, .. } = &mut section.section {
+                    self.close_final_switches(statements);
+                }
+            }
             StatementKind::Switch(switch) => {
                 let arms = switch.arms.iter_mut().chain([&mut switch.default]);
                 arms.for_each(|arm| self.close_final_switches(arm));

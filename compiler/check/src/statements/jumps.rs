@@ -5,7 +5,7 @@ use klc_syntax::{Symbol, ast};
 use rustc_hash::FxHashMap;
 
 use crate::builtins::Jump;
-use crate::checker::{Checked, Checker, Part};
+use crate::checker::{Checked, Checker};
 use crate::expressions::Operand;
 use crate::names::closest;
 use klc_typed::*;
@@ -28,6 +28,7 @@ pub enum Barrier {
     ForEach,
     CountedRepeat,
     NamedCase,
+    Try,
     ErrorResponse,
     Finally,
 }
@@ -44,7 +45,8 @@ struct Point {
     span: Span,
     /// The innermost barrier around it.
     barrier: Option<usize>,
-    part: Part,
+    /// The innermost `Finally` around it.
+    finally: Option<Span>,
 }
 
 impl Jumps {
@@ -67,6 +69,15 @@ impl Jumps {
     pub fn hidden_label(&mut self) -> LabelId {
         self.hidden_labels += 1;
         LabelId::from_u32(self.labels.len() as u32 + self.hidden_labels - 1)
+    }
+
+    /// Whether a jump would get past the innermost barrier around its location.
+    fn is_skipped(&self, from: Point, to: Point) -> bool {
+        to.barrier.is_some_and(|ordinal| {
+            !from
+                .barrier
+                .is_some_and(|around| (ordinal..self.barriers[ordinal].end).contains(&around))
+        })
     }
 
     fn label(&mut self, symbol: Symbol) -> &mut (LabelId, Option<Point>) {
@@ -141,7 +152,9 @@ impl<'a> Checker<'a> {
         let count = written.map_or(Ok(1), |count| self.integer_constant(count))?;
         let loops = self.body.loops;
         if (1..=i128::from(loops)).contains(&count) {
-            return Ok(count as u32);
+            let leaves =
+                self.finally_around().is_some_and(|(outside, _)| count as u32 > loops - outside);
+            return if leaves { self.leaves_finally(name) } else { Ok(count as u32) };
         }
 
         let (message, help) = match loops {
@@ -183,16 +196,13 @@ impl<'a> Checker<'a> {
             let message = format!("this command has no location `{}`", name.symbol);
             return Some(Diagnostic::new(Code::UnknownName, name.span, message).with_help(help));
         };
-        if from.part == Part::Finally && to.part != Part::Finally {
+        if from.finally.is_some() && to.finally != from.finally && !jumps.is_skipped(from, to) {
             let diagnostic =
                 Diagnostic::new(Code::InvalidJump, name.span, "`Goto` cannot leave `Finally`");
             return Some(diagnostic.with_help("jump to a location at the end of the section"));
         }
-        let ordinal = to.barrier?;
-        let BarrierExtent { barrier, span, end } = jumps.barriers[ordinal];
-        if from.barrier.is_some_and(|around| (ordinal..end).contains(&around)) {
-            return None;
-        }
+        let BarrierExtent { barrier, span, .. } =
+            jumps.barriers[to.barrier.filter(|_| jumps.is_skipped(from, to))?];
         let (what, help) = match barrier {
             Barrier::Let => (
                 "jump past a `Let` into its reach",
@@ -205,6 +215,7 @@ impl<'a> Checker<'a> {
             Barrier::NamedCase => {
                 ("enter a case that declares a name", "jump to the line before the `Switch`")
             }
+            Barrier::Try => ("enter a `Try`", "jump to the line before it"),
             Barrier::ErrorResponse => {
                 ("enter an `ErrorResponse`", "raise an error with `MError.Fail`")
             }
@@ -216,6 +227,10 @@ impl<'a> Checker<'a> {
     }
 
     fn point(&self, span: Span) -> Point {
-        Point { span, barrier: self.body.jumps.open.last().copied(), part: self.body.part }
+        Point {
+            span,
+            barrier: self.body.jumps.open.last().copied(),
+            finally: self.finally_around().map(|(_, span)| span),
+        }
     }
 }

@@ -3,6 +3,7 @@
 mod assign;
 mod commands;
 mod coverage;
+mod handlers;
 mod jumps;
 mod loops;
 mod matching;
@@ -19,6 +20,7 @@ use crate::expressions::OperandKind;
 use klc_typed::*;
 
 pub use coverage::TypeSwitch;
+pub use handlers::Handler;
 pub use jumps::Jumps;
 
 /// Visits the statements of a block, and of the sections in it.
@@ -34,6 +36,10 @@ pub fn each_statement<'a>(block: &'a [ast::Statement], visit: &mut impl FnMut(&'
             }
             ast::StatementKind::Switch(switch) => {
                 switch.cases.iter().for_each(|case| each_statement(&case.body, visit))
+            }
+            ast::StatementKind::Try(section) => {
+                each_statement(&section.body, visit);
+                section.section.iter().for_each(|last| each_statement(&last.body, visit));
             }
             ast::StatementKind::Repeat(repeat) => each_statement(&repeat.body, visit),
             ast::StatementKind::While(repeat) => each_statement(&repeat.body, visit),
@@ -89,6 +95,7 @@ impl<'a> Checker<'a> {
             Written::While(repeat) => self.repeat_while(repeat),
             Written::ForEach(repeat) => self.for_each(repeat, span),
             Written::Switch(switch) => self.switch(switch, span),
+            Written::Try(section) => self.try_section(section, span),
             Written::Translate(translate) => self.translate(translate, span)?,
             Written::Error => {
                 (self.body.flow_uncertain, self.body.has_unparsed) = (true, true);

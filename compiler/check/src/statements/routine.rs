@@ -3,10 +3,9 @@
 use klc_diagnostics::{Code, Span};
 use klc_syntax::ast;
 
-use super::jumps::Barrier;
 use crate::calls::Formal;
-use crate::checker::{Checked, Checker, Part, Reported, Role};
-use crate::names::Resolved;
+use crate::checker::{Checked, Checker, Reported, Role};
+
 use klc_typed::{self as typed, *};
 
 impl<'a> Checker<'a> {
@@ -66,6 +65,18 @@ impl<'a> Checker<'a> {
             let message =
                 format!("`{}` does not go with `{}`", self.quote(second), self.quote(first));
             self.error(Code::InvalidDefinition, second, message, "remove one of them");
+        }
+        if let Some(span) =
+            options.no_return.filter(|_| options.stub.is_some() || routine.result.is_some())
+        {
+            let what = if options.stub.is_some() { "a stub" } else { "a function" };
+            let message = format!("{what} cannot be `NoReturn`");
+            self.error(
+                Code::InvalidDefinition,
+                span,
+                message,
+                "put the option on a command that has a body",
+            );
         }
         let is_generic = !routine.type_parameters.is_empty();
         if let Some(span) = export.or(external).filter(|_| is_generic && !self.in_library()) {
@@ -173,42 +184,5 @@ impl<'a> Checker<'a> {
             );
         }
         Body::Stub
-    }
-
-    fn last_section(&mut self, last: &'a ast::LastSection) -> Section {
-        let ast::LastSectionKind::ErrorResponse { type_name, info_name } = last.kind else {
-            self.body.part = Part::Finally;
-            self.body.jumps.add_barrier(Barrier::Finally, last.span);
-            return Section::Finally(self.block(&last.body));
-        };
-        self.body.part = Part::ErrorResponse;
-        self.body.jumps.add_barrier(Barrier::ErrorResponse, last.span);
-        let kind = type_name
-            .and_then(|name| self.declare_local(name, Role::ErrorResponse, Ok(TypeId::U32)).ok());
-        let info = info_name.and_then(|name| {
-            let ty = self.error_info(name.span);
-            self.declare_local(name, Role::ErrorResponse, ty).ok()
-        });
-        let statements = self.block(&last.body);
-        let is_finished = matches!(
-            statements.last().map(|last| &last.kind),
-            Some(StatementKind::ContinueError | StatementKind::CancelError(_))
-        );
-        if let Some(routine) =
-            self.body.routine.filter(|it| !is_finished && !it.damaged && !self.body.flow_uncertain)
-        {
-            let message = "an `ErrorResponse` must end with `ContinueError` or `CancelError`";
-            let help =
-                "add `ContinueError;` to pass the error on, or `CancelError;` to return normally";
-            self.error(Code::UnfinishedErrorResponse, routine.end, message, help);
-        }
-        Section::ErrorResponse { kind, info, statements, span: last.span }
-    }
-
-    /// `Ref MError.TError`.
-    fn error_info(&mut self, span: Span) -> Checked<TypeId> {
-        let definition = self.library_definition("MError.TError", span)?;
-        let Resolved::Type(record) = self.resolve(definition)? else { return Err(Reported) };
-        Ok(self.types.intern(Type::Ref(record)))
     }
 }

@@ -175,6 +175,11 @@ impl<'p> Visitor<'p> for Scan<'_, '_, 'p> {
                     self.steady.insert(*local);
                 }
             }
+            StatementKind::Try(section) => {
+                if let klc_typed::Section::ErrorResponse { info, .. } = section.section {
+                    self.counted.extend(info);
+                }
+            }
             StatementKind::Assign(..)
             | StatementKind::Update(_)
             | StatementKind::Evaluate(_)

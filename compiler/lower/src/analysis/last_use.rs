@@ -92,6 +92,9 @@ impl Scan {
                     .fold(0, |any, arm| any | self.block(arm, live));
                 self.step(any, |walk| switch.values.iter().for_each(|value| walk.expression(value)))
             }
+            StatementKind::Try(section) => {
+                self.block(&section.body, live) | self.block(section.section.statements(), live)
+            }
             StatementKind::Loop(head, body) => self.repeat(head, body, live),
             StatementKind::Continue(count) => self.loops[self.loops.len() - *count as usize][0],
             StatementKind::Break(count) => self.loops[self.loops.len() - *count as usize][1],

@@ -4,7 +4,7 @@ use cranelift_entity::{PrimaryMap, SecondaryMap};
 use klc_typed::{
     Argument, Body, Call, Callee, Code, Constant, Direction, Entry, Expression, ExpressionKind,
     Function, FunctionId, GlobalId, Intrinsic, LocalId, Loop, Measure, Place, PlaceKind, Program,
-    Section, Statement, StatementKind, Storage, Type, Visitor, qualifiers, scalars,
+    Section, Statement, StatementKind, Storage, Try, Type, Visitor, qualifiers, scalars,
 };
 
 use crate::analysis::paths::{
@@ -36,6 +36,8 @@ pub struct Usage {
     pub locals: SecondaryMap<LocalId, LocalUsage>,
     /// The last section can go back into the rest of the command.
     pub section_jumps: bool,
+    /// The command has one, or a `Try` in it has.
+    pub has_finally: bool,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -132,11 +134,22 @@ struct Scan<'a> {
     whole: &'a mut ProgramUsage,
     usage: Usage,
     in_section: bool,
+    /// How many `Try`s and their `Finally`s are around the statement, and around each `Let`.
+    try_depth: u32,
+    declared_at: SecondaryMap<LocalId, u32>,
 }
 
 impl<'a> Scan<'a> {
     fn new(program: &'a Program, reprs: &'a Reprs<'a>, whole: &'a mut ProgramUsage) -> Scan<'a> {
-        Scan { program, reprs, whole, usage: Usage::default(), in_section: false }
+        Scan {
+            program,
+            reprs,
+            whole,
+            usage: Usage::default(),
+            in_section: false,
+            try_depth: 0,
+            declared_at: SecondaryMap::new(),
+        }
     }
 
     fn function(&mut self, function: &'a Function, code: &'a Code) {
@@ -147,6 +160,7 @@ impl<'a> Scan<'a> {
             local.seen_after_error = parameter.direction != Direction::In
                 && matches!(code.section, Some(Section::ErrorResponse { .. }));
         }
+        self.usage.has_finally = matches!(code.section, Some(Section::Finally(_)));
         code.initialisers.iter().for_each(|(_, value)| self.expression(value));
         self.block(&code.statements);
         if let Some(Section::ErrorResponse { statements, .. } | Section::Finally(statements)) =
@@ -179,6 +193,18 @@ impl<'a> Scan<'a> {
             }
             Root::Behind(_) | Root::Shared | Root::Temporary | Root::Unknown => {}
         }
+    }
+
+    /// What a `Try` mentions from outside itself is there after an error. So is what a `Finally`
+    /// mentions, since any jump may follow.
+    fn try_section(&mut self, section: &'a Try) {
+        let is_finally = matches!(section.section, Section::Finally(_));
+        self.usage.has_finally |= is_finally;
+        self.try_depth += 1;
+        self.block(&section.body);
+        self.try_depth -= u32::from(!is_finally);
+        self.block(section.section.statements());
+        self.try_depth -= u32::from(is_finally);
     }
 
     /// A reference that is followed or lent, not kept.
@@ -224,6 +250,12 @@ impl<'a> Visitor<'a> for Scan<'a> {
     fn statement(&mut self, statement: &'a Statement) {
         self.usage.section_jumps |=
             self.in_section && matches!(statement.kind, StatementKind::Goto(_));
+        if let StatementKind::Try(section) = &statement.kind {
+            return self.try_section(section);
+        }
+        if let StatementKind::Let(local, _) = statement.kind {
+            self.declared_at[local] = self.try_depth;
+        }
         if let StatementKind::Loop(head, _) = &statement.kind
             && let Loop::Items(local, array, _) = &**head
         {
@@ -271,7 +303,8 @@ impl<'a> Visitor<'a> for Scan<'a> {
     fn place(&mut self, place: &'a Place) {
         match &place.kind {
             PlaceKind::Local(local) => {
-                self.usage.locals[*local].seen_after_error |= self.in_section
+                self.usage.locals[*local].seen_after_error |=
+                    self.in_section || self.declared_at[*local] < self.try_depth
             }
             PlaceKind::Target(reference) => self.used_at_once(reference),
             PlaceKind::Global(_)

@@ -19,7 +19,9 @@ use crate::analysis::last_use::last_uses;
 use crate::analysis::usage::Usage;
 use crate::body::place::Location;
 use crate::body::section::Response;
+use crate::body::try_section::OpenFinally;
 use crate::function::FunctionLowerer;
+use crate::glue::destroy::Contents;
 use crate::program::ProgramLowerer;
 use crate::values::operand::{Claim, Form, Memory, Operand};
 
@@ -52,7 +54,12 @@ pub struct Frame<'p> {
     /// Where `Return` goes, and where it leaves its value.
     pub exit: Option<Block>,
     pub result: Option<Memory>,
+    /// The command has one, or a `Try` in it has. So it can still fail once its result is there.
     pub has_finally: bool,
+    /// Those whose `Try` is being lowered, outermost first.
+    pub finallys: Vec<OpenFinally>,
+    /// A `Finally` itself is being lowered.
+    pub in_finally: bool,
     pub response: Option<Response>,
 }
 
@@ -166,7 +173,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
         if let Some(code) = code {
             self.frame.cursors = cursors(self, source, code);
             self.frame.last_uses = last_uses(self, source, code);
-            self.frame.has_finally = matches!(code.section, Some(Section::Finally(_)));
+            self.frame.has_finally = self.usage().has_finally;
         }
         self.scopes.enter();
         let mut incoming = self.ir.parameters().into_iter();
@@ -192,12 +199,29 @@ impl<'p> FunctionLowerer<'_, 'p> {
     }
 
     fn code(&mut self, source: &'p typed::Function, code: &'p Code) {
-        let saved = self.save_named_references(code);
+        let saved = match (&code.section, self.frame.id) {
+            (Some(Section::ErrorResponse { .. }), Some(id)) => self
+                .save_named_references(VARIABLE_SCOPE, |this| this.lowerer.summaries.outward(id)),
+            _ => Vec::new(),
+        };
         self.keep_outliving(source);
         for (local, value) in &code.initialisers {
             self.initialise(source, *local, value);
         }
         self.body_and_section(code, saved);
+    }
+
+    /// Releases a result whose `Return` did not finish, because a `Finally` failed on the way.
+    pub fn abandon_result(&mut self) {
+        if let (Some(memory), Some(ty)) =
+            (self.frame.result, self.frame.source.and_then(|it| it.result))
+            && self.frame.has_finally
+            && !self.frame.in_finally
+            && self.reprs.of(ty).drops
+        {
+            self.release_at(ty, memory, Contents::ValueOrZeros);
+            self.clear(ty, memory);
+        }
     }
 
     /// Ends the code that runs into a command's end.

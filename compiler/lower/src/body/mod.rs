@@ -15,4 +15,5 @@ pub mod reference;
 pub mod section;
 pub mod statement;
 pub mod switch;
+pub mod try_section;
 pub mod type_switch;

@@ -21,30 +21,35 @@ const INFO_TEXT: u32 = 2;
 /// The error that an `ErrorResponse` has taken.
 #[derive(Clone, Copy)]
 pub struct Response {
-    error: Pointer,
-    info: Option<LocalId>,
+    pub error: Pointer,
+    pub info: Option<LocalId>,
 }
 
-/// A named reference, and a copy of the value it had when the command started.
+/// A named reference, and a copy of the value it had when the command, or the `Try`, started.
 pub struct Saved {
     global: GlobalId,
     copy: Memory,
 }
 
 impl<'p> FunctionLowerer<'_, 'p> {
-    /// Copies the named references that this command's `ErrorResponse` may have to put back.
-    pub fn save_named_references(&mut self, code: &Code) -> Vec<Saved> {
-        let (Some(Section::ErrorResponse { .. }), Some(id)) = (&code.section, self.frame.id) else {
+    /// Copies the named references that an `ErrorResponse` may have to put back, after code that
+    /// writes `written`.
+    pub fn save_named_references(
+        &mut self,
+        scope: u32,
+        written: impl FnOnce(&Self) -> AliasSet,
+    ) -> Vec<Saved> {
+        if self.lowerer.usage.named_references.is_empty() {
             return Vec::new();
-        };
-        let (written, program) = (self.lowerer.summaries.outward(id), self.lowerer.program);
+        }
+        let (written, program) = (written(self), self.lowerer.program);
         let mut saved = Vec::new();
         for &global in &self.lowerer.usage.named_references {
             let ty = program.globals[global].ty;
             if written.overlaps(AliasSet::on(Domain::Shared, self.reprs.mask(ty))) {
                 let (copy, memory) = (self.slot_for(ty), self.global_memory(global));
                 self.copy_memory(ty, copy, memory);
-                self.own_memory(VARIABLE_SCOPE, ty, copy);
+                self.own_memory(scope, ty, copy);
                 saved.push(Saved { global, copy });
             }
         }
@@ -74,19 +79,29 @@ impl<'p> FunctionLowerer<'_, 'p> {
             Section::ErrorResponse { kind, info, statements, span } => {
                 (self.span, self.ir.position) = (Some(*span), (*span).into());
                 self.respond(Response { error, info: *info }, *kind, &saved, statements);
+                self.ir.end(Terminator::Unreachable);
             }
             Section::Finally(statements) => {
                 self.ir.call_runtime(RuntimeFunction::TakeError, &[error.base]);
                 self.fall_into(way_out);
-                self.statements(statements);
-                let (kind, pending) =
-                    (self.error_field(error, offset_of!(abi::Error, kind)), self.ir.cold_block());
-                let fine = self.ir.is_zero(kind);
-                self.ir.branch(fine, exit, pending);
-                self.switch_to(pending);
-                self.pass_on(error);
+                self.finally(statements, error);
+                self.ir.jump(exit, &[]);
             }
         }
+    }
+
+    /// Runs a `Finally`, and then passes on the error that it has taken, if there is one.
+    pub fn finally(&mut self, statements: &'p [Statement], error: Pointer) {
+        let outer = std::mem::replace(&mut self.frame.in_finally, true);
+        self.statements(statements);
+        self.frame.in_finally = outer;
+        let kind = self.error_field(error, offset_of!(abi::Error, kind));
+        let (fine, after, pending) =
+            (self.ir.is_zero(kind), self.ir.new_block(), self.ir.cold_block());
+        self.ir.branch(fine, after, pending);
+        self.switch_to(pending);
+        self.pass_on(error);
+        self.switch_to(after);
     }
 
     pub fn continue_error(&mut self) {
@@ -116,7 +131,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
         self.diverge(Terminator::Jump(landing_pad.onward, Values::new()));
     }
 
-    fn own_error(&mut self, scope: u32, error: Pointer) {
+    pub fn own_error(&mut self, scope: u32, error: Pointer) {
         let none = self.ir.int(0);
         self.ir.store_at(error.at(offset_of!(abi::Error, kind) as u32), Region::STATE, none);
         self.scopes.own(&mut self.ir, scope, Ownership::Error(error));
@@ -126,7 +141,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
         self.ir.load_at(Scalar::I32, error.at(offset as u32), Region::STATE)
     }
 
-    fn respond(
+    pub fn respond(
         &mut self,
         response: Response,
         kind: Option<LocalId>,
@@ -143,6 +158,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
         let scope = self.scopes.enter();
         self.own_error(scope + 1, response.error);
         self.ir.call_runtime(RuntimeFunction::TakeError, &[response.error.base]);
+        self.abandon_result();
         for &Saved { global, copy } in saved {
             let (ty, memory) =
                 (self.lowerer.program.globals[global].ty, self.global_memory(global));
@@ -159,10 +175,10 @@ impl<'p> FunctionLowerer<'_, 'p> {
         if let Some(local) = response.info {
             self.declare(local, |this| this.error_info(this.local(local).ty, response.error));
         }
-        self.frame.response = Some(response);
+        let around = self.frame.response.replace(response);
         self.statements(statements);
+        self.frame.response = around;
         self.scopes.leave_to(&mut self.ir, scope);
-        self.ir.end(Terminator::Unreachable);
     }
 
     /// The record that an error was raised with, else a new one that describes it.

@@ -10,6 +10,7 @@ use crate::abi::sites::Fault;
 use crate::analysis::aliasing::{AliasSet, Domain};
 use crate::analysis::paths::{plain_local, unconverted};
 use crate::body::place::{Intent, Location};
+use crate::body::try_section::Exit;
 use crate::function::FunctionLowerer;
 use crate::glue::print::Nesting;
 use crate::values::operand::{Memory, Operand};
@@ -50,30 +51,24 @@ impl<'p> FunctionLowerer<'_, 'p> {
             }
             StatementKind::Loop(head, body) => self.repeat(head, body),
             StatementKind::Switch(switch) => self.switch(switch),
+            StatementKind::Try(section) => self.try_section(section),
             StatementKind::Unreachable => self.diverge(Terminator::Unreachable),
             StatementKind::Unmatched(what) => {
                 let failed = self.failure(Some(Fault::Unmatched(*what)), &[]);
-                self.go_to(failed);
+                self.diverge(Terminator::Jump(failed, Values::new()));
             }
-            StatementKind::Continue(count) => {
-                self.go_to(self.frame.loops[self.frame.loops.len() - *count as usize][0])
-            }
-            StatementKind::Break(count) => {
-                self.go_to(self.frame.loops[self.frame.loops.len() - *count as usize][1])
-            }
+            StatementKind::Continue(count) => self.leave_loop(*count, 0),
+            StatementKind::Break(count) => self.leave_loop(*count, 1),
             StatementKind::Label(label) => {
                 let block = self.label(*label);
                 self.fall_into(block);
             }
-            StatementKind::Goto(label) => {
-                let block = self.label(*label);
-                self.go_to(block);
-            }
+            StatementKind::Goto(label) => self.leave(Exit::Label(*label)),
             StatementKind::Return(value) | StatementKind::CancelError(value) => {
                 if let Some(value) = value {
                     self.with_temporaries(|this| this.give_result(value));
                 }
-                self.go_to(self.frame.exit.expect("a command has an exit"));
+                self.leave(Exit::Return);
             }
             StatementKind::ContinueError => self.continue_error(),
         }
@@ -87,11 +82,13 @@ impl<'p> FunctionLowerer<'_, 'p> {
         self.switch_to(yes);
     }
 
-    fn go_to(&mut self, block: Block) {
-        self.diverge(Terminator::Jump(block, Values::new()));
+    /// `Continue`, which takes the first of a loop's blocks, or `Break`.
+    fn leave_loop(&mut self, count: u32, which: usize) {
+        let ordinal = self.frame.loops.len() - count as usize;
+        self.leave(Exit::Loop(ordinal, self.frame.loops[ordinal][which]));
     }
 
-    fn label(&mut self, label: LabelId) -> Block {
+    pub fn label(&mut self, label: LabelId) -> Block {
         self.frame.labels.get(&label).copied().unwrap_or_else(|| {
             let block = self.ir.hot_block();
             self.frame.labels.insert(label, block);

@@ -3,6 +3,7 @@
 use klc_diagnostics::{FileId, Span};
 
 use super::{Block, Expression, Name};
+use crate::OwnCommands;
 
 #[derive(Debug, Default)]
 pub struct File {
@@ -19,6 +20,12 @@ pub struct File {
     pub incomplete: bool,
     /// Commands that parse, but look like a slip: see [`crate::parse_doubtful`].
     pub doubts: Vec<Span>,
+    /// A command starts with `Try` or `EndTry`, long or short.
+    pub has_try_words: bool,
+    /// What it was parsed with.
+    pub own_commands: OwnCommands,
+    /// Where each of those words starts that is the program's own command, in order.
+    pub hidden_words: Vec<u32>,
 }
 
 #[derive(Debug)]
@@ -120,6 +127,7 @@ pub struct Options {
     pub private: Option<Span>,
     pub stub: Option<Span>,
     pub test: Option<Span>,
+    pub no_return: Option<Span>,
     pub export: Option<LinkName>,
     pub external: Option<LinkName>,
     /// Only for the library: the compiler supplies the body.

@@ -2,7 +2,7 @@
 
 use klc_diagnostics::Span;
 
-use super::{Argument, Binding, Expression, Item, Name, Operator, Table, Variable};
+use super::{Argument, Binding, Expression, Item, LastSection, Name, Operator, Table, Variable};
 
 pub type Block = Box<[Statement]>;
 
@@ -33,6 +33,7 @@ pub enum StatementKind {
     ForEach(Box<ForEach>),
     Switch(Box<Switch>),
     Translate(Box<Translate>),
+    Try(Box<Try>),
     /// A command that could not be parsed.
     Error,
 }
@@ -113,4 +114,11 @@ pub struct Translate {
     /// `None` translates in place.
     pub destination: Option<Expression>,
     pub table: Table,
+}
+
+#[derive(Debug)]
+pub struct Try {
+    pub body: Block,
+    /// None only after an error.
+    pub section: Option<LastSection>,
 }

@@ -83,12 +83,23 @@ impl Parser<'_> {
             }
             _ if dotted => None,
             (Word::Plain, _) => None,
+            (Word::Keyword(Keyword::Try | Keyword::EndTry), _) if self.is_own_command(symbol) => {
+                None
+            }
             (Word::Keyword(keyword), _) => {
                 self.take();
                 Some(self.joined_else_if(keyword).map_or((keyword, false), |meant| (meant, true)))
             }
             _ => self.misspelt_keyword(symbol, word).map(|keyword| (keyword, true)),
         }
+    }
+
+    /// Whether the next word, which could open or end a `Try`, is a command of the program.
+    fn is_own_command(&mut self, word: Symbol) -> bool {
+        let is_hidden = self.file.own_commands.hide(word, self.sections.module());
+        self.file.has_try_words = true;
+        self.file.hidden_words.extend(is_hidden.then_some(self.token().start));
+        is_hidden
     }
 
     fn keyword_line(&mut self, keyword: Keyword, first: Token, misspelt: bool) -> KeywordLine {

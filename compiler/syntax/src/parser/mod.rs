@@ -19,20 +19,46 @@ use rustc_hash::FxHashSet;
 
 pub use template::parse_template;
 
-use crate::Symbol;
 use crate::ast::{Argument, File, Link, Statement};
 use crate::lexer::Lexer;
 use crate::token::{Gap, Token, TokenKind};
+use crate::{OwnCommands, Symbol};
 
 /// The most levels of brackets in a command, and of sections in a command or function.
 const MAX_NESTING: usize = 256;
 
 /// Always gives a tree, and adds what is wrong with the file to `diagnostics`.
 pub fn parse(file: &SourceFile, diagnostics: &mut Vec<Diagnostic>) -> File {
-    if let Some(tree) = parallel::parse(file, diagnostics) {
+    let reported = diagnostics.len();
+    let mut tree = parallel::parse(file, diagnostics)
+        .unwrap_or_else(|| parse_among(file, OwnCommands::default(), diagnostics));
+    if !tree.has_try_words {
         return tree;
     }
+    if diagnostics[reported..].iter().any(Diagnostic::is_error) {
+        let mut found = Vec::new();
+        let other = parse_among(file, OwnCommands::Assumed, &mut found);
+        if !found.iter().any(Diagnostic::is_error) {
+            diagnostics.splice(reported.., found);
+            tree = other;
+        }
+    }
+    let own = OwnCommands::of(std::slice::from_ref(&tree));
+    if own == OwnCommands::default() || tree.own_commands == OwnCommands::Assumed {
+        return tree;
+    }
+    diagnostics.truncate(reported);
+    parse_among(file, own, diagnostics)
+}
+
+/// Parses a file of a program that has these commands.
+pub(crate) fn parse_among(
+    file: &SourceFile,
+    own: OwnCommands,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> File {
     let mut parser = Parser::of(file);
+    parser.file.own_commands = own;
     parser.file();
     if !parser.file.doubts.is_empty() && parser.lexer.diagnostics.iter().any(Diagnostic::is_error) {
         return parser.again(file, diagnostics);
@@ -45,8 +71,13 @@ pub fn parse(file: &SourceFile, diagnostics: &mut Vec<Diagnostic>) -> File {
 /// No word is reserved and a line break is only a space, so `var name, TText` without its
 /// semicolon swallows the next line, and `Var n, uint;` invokes a command, with no syntax error.
 /// If the checker finds fault with such a command, this reading gives the better message.
-pub fn parse_doubtful(file: &SourceFile, diagnostics: &mut Vec<Diagnostic>) -> File {
+pub fn parse_doubtful(
+    file: &SourceFile,
+    own: OwnCommands,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> File {
     let mut parser = Parser::of(file);
+    parser.file.own_commands = own;
     parser.file();
     parser.again(file, diagnostics)
 }
@@ -109,6 +140,7 @@ impl<'a> Parser<'a> {
 
     fn again(self, file: &SourceFile, diagnostics: &mut Vec<Diagnostic>) -> File {
         let mut parser = Parser { doubting: true, routines: self.routines, ..Parser::of(file) };
+        parser.file.own_commands = self.file.own_commands;
         parser.file();
         parser.finish(diagnostics)
     }

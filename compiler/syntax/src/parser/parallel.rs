@@ -49,6 +49,7 @@ pub fn parse(file: &SourceFile, diagnostics: &mut Vec<Diagnostic>) -> Option<Fil
         whole.modules.extend(tree.modules);
         whole.imports.extend(tree.imports);
         whole.doubts.extend(tree.doubts);
+        whole.has_try_words |= tree.has_try_words;
         whole.allow_unsafe = whole.allow_unsafe.or(tree.allow_unsafe);
         diagnostics.extend(warnings);
     }

@@ -114,6 +114,7 @@ impl Parser<'_> {
             (Some(Symbol::PRIVATE), None) => options.private.replace(span).is_some(),
             (Some(Symbol::STUB), None) => options.stub.replace(span).is_some(),
             (Some(Symbol::TEST), None) => options.test.replace(span).is_some(),
+            (Some(Symbol::NO_RETURN), None) => options.no_return.replace(span).is_some(),
             (Some(Symbol::INTRINSIC), None) => options.intrinsic.replace(span).is_some(),
             (Some(Symbol::RAISES), None) => options.raises.replace(span).is_some(),
             (Some(Symbol::OMIT), None) => false,
@@ -126,8 +127,9 @@ impl Parser<'_> {
             _ if line.failed => false,
             _ => {
                 let message = format!("`{}` is not an option", self.excerpt(span.start, span.end));
-                let help = "the options are `Private`, `Stub`, `Test`, `Export` and `External`; \
-                            parameters are declared on lines of their own, as `prm name, type;`";
+                let help = "the options are `Private`, `Stub`, `Test`, `NoReturn`, `Export` and \
+                            `External`; parameters are declared on lines of their own, as \
+                            `prm name, type;`";
                 let diagnostic = Diagnostic::new(Code::MalformedDeclaration, span, message);
                 return self.lexer.report(diagnostic.with_help(help));
             }

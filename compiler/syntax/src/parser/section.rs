@@ -4,6 +4,7 @@ use klc_diagnostics::{Code, Diagnostic, Span};
 
 use super::line::{KeywordLine, Line};
 use super::{MAX_NESTING, Parser};
+use crate::Symbol;
 use crate::ast::Name;
 use crate::keyword::Keyword;
 use crate::token::Gap;
@@ -36,6 +37,11 @@ struct Abandoned {
 impl Sections {
     pub fn innermost(&self) -> Option<Keyword> {
         self.open.last().map(|section| section.line.keyword)
+    }
+
+    pub fn module(&self) -> Option<Symbol> {
+        let outermost = self.open.first().filter(|section| section.line.keyword == Keyword::Module);
+        Some(outermost?.name?.symbol)
     }
 
     /// Whether the rest of a command that was cut short may be what is being read.

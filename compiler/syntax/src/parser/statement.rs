@@ -7,7 +7,7 @@ use super::line::{KeywordLine, Line};
 use crate::Symbol;
 use crate::ast::{
     Association, Block, Branch, Case, Expression, ForEach, If, LastSection, LastSectionKind, Name,
-    Repeat, Routine, Statement, StatementKind, Switch, Table, Translate, Variable, While,
+    Repeat, Routine, Statement, StatementKind, Switch, Table, Translate, Try, Variable, While,
 };
 use crate::keyword::Keyword;
 
@@ -32,21 +32,8 @@ impl Parser<'_> {
         self.routines.extend(name.map(|name| name.symbol));
         self.open(line, name);
         let mut signature = Signature::default();
-        let (body, mut divider) = self.block(Some(&mut signature));
-        let mut last_section: Option<LastSection> = None;
-        while let Some(line) = divider {
-            if let Some(earlier) = &last_section {
-                self.repeated(
-                    &line,
-                    earlier.span,
-                    "a command has one `ErrorResponse` or `Finally`",
-                );
-            }
-            let kind = self.last_section_kind(&line);
-            let body;
-            (body, divider) = self.block(None);
-            last_section.get_or_insert(LastSection { kind, span: line.span, body });
-        }
+        let (body, divider) = self.block(Some(&mut signature));
+        let last_section = self.last_section(divider, "a command");
         let mut since = self.lexer.diagnostics.iter().skip(reported);
         let damaged = line.failed || self.lexer.gave_up || since.any(Diagnostic::is_error);
         let Signature { type_parameters, parameters } = signature;
@@ -88,6 +75,46 @@ impl Parser<'_> {
             }
         }
         table
+    }
+
+    /// The `ErrorResponse` or `Finally` that `divider` starts, up to the end of its `owner`.
+    fn last_section(
+        &mut self,
+        mut divider: Option<KeywordLine>,
+        owner: &str,
+    ) -> Option<LastSection> {
+        let mut last_section: Option<LastSection> = None;
+        while let Some(line) = divider {
+            if let Some(earlier) = &last_section {
+                self.repeated(
+                    &line,
+                    earlier.span,
+                    &format!("{owner} has one `ErrorResponse` or `Finally`"),
+                );
+            }
+            let kind = self.last_section_kind(&line);
+            let body;
+            (body, divider) = self.block(None);
+            last_section.get_or_insert(LastSection { kind, span: line.span, body });
+        }
+        last_section
+    }
+
+    fn try_section(&mut self, line: &KeywordLine) -> Try {
+        let reported = self.lexer.diagnostics.len();
+        let ([], []) = self.parameters(line);
+        self.open(line, None);
+        let (body, divider) = self.block(None);
+        let section = self.last_section(divider, "a `Try`");
+        if section.is_none() && !line.failed && self.lexer.diagnostics.len() == reported {
+            let message = "this `Try` has no `ErrorResponse` or `Finally`";
+            let diagnostic = Diagnostic::new(Code::MalformedDeclaration, line.word, message);
+            self.lexer.report(
+                diagnostic
+                    .with_help("put `ErrorResponse;` before the commands that handle an error"),
+            );
+        }
+        Try { body, section }
     }
 
     fn last_section_kind(&mut self, line: &KeywordLine) -> LastSectionKind {
@@ -162,6 +189,7 @@ impl Parser<'_> {
                 StatementKind::ForEach(Box::new(ForEach { name: name.as_name()?, source, body }))
             }
             Keyword::Switch => StatementKind::Switch(Box::new(self.switch(line))),
+            Keyword::Try => StatementKind::Try(Box::new(self.try_section(line))),
             Keyword::Translate => {
                 let ([source], [destination]) = self.parameters(line);
                 self.open(line, None);
