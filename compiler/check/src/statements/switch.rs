@@ -85,7 +85,11 @@ impl<'a> Checker<'a> {
     pub(super) fn switch(&mut self, written: &'a ast::Switch, span: Span) -> StatementKind {
         let mut switch = Switch::default();
         for value in &written.values {
-            let checked = match self.operand(value, None) {
+            let operand = self.operand(value, None).and_then(|operand| match operand.kind {
+                OperandKind::Choice(_) => self.rvalue(operand),
+                _ => Ok(operand),
+            });
+            let checked = match operand {
                 Ok(operand) if written.values.len() == 1 && self.is_matched(&operand) => {
                     match self.value(operand) {
                         Ok(subject) => return self.matching_switch(written, subject, span),
