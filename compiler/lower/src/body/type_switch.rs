@@ -1,10 +1,15 @@
 //! `Switch` on a record's type: one table, by the number in the record's control word.
 
-use klc_mir::{self as ir, Block, Terminator};
+use klc_mir::{self as ir, Block, Region, Scalar, Terminator};
+use klc_runtime::abi;
 use klc_typed::{Case, Pattern};
 
 use crate::function::FunctionLowerer;
 use crate::values::operand::Operand;
+
+/// Records have the first type numbers. With up to this many, the low 16 bits of a control word
+/// are the whole number, and a switch needs no mask.
+const MAX_NARROW_TYPES: usize = (1 << 16) - abi::FIRST_PROGRAM_TYPE as usize;
 
 impl FunctionLowerer<'_, '_> {
     pub fn choose_type(
@@ -47,7 +52,16 @@ impl FunctionLowerer<'_, '_> {
             let present = self.ir.is_not_zero(reference.first());
             self.proceed_if(present, null);
         }
-        let value = self.family_ordinal(reference.first(), base);
+        let value = if self.lowerer.is_library()
+            || self.lowerer.types.aggregates.len() > MAX_NARROW_TYPES
+        {
+            self.family_ordinal(reference.first(), base)
+        } else {
+            let first = u64::from(abi::FIRST_PROGRAM_TYPE + rows.start);
+            targets.iter_mut().for_each(|(ordinal, _)| *ordinal += first);
+            let number = self.ir.load_at(Scalar::I16, reference.first().into(), Region::TYPE);
+            self.ir.resize_unsigned(number, Scalar::I32)
+        };
         self.ir.end(Terminator::Switch(Box::new(ir::Switch { value, cases: targets, default })));
     }
 }
