@@ -7,14 +7,14 @@
 //!
 //! # Texts and arrays
 //! Both are a header of `data`, `count` and `limit`. The limit says what `data` is:
-//! - [`LIMIT_NONE`]: nothing, or a literal text's bytes, which are never written;
+//! - [`LIMIT_NONE`]: nothing, or a literal's bytes or items, which are never written;
 //! - [`LIMIT_FIXED`]: items that someone else keeps, whose count never changes;
 //! - more: room for `limit - 1` items, with a control word just before them.
 //!
 //! The control word of a text counts the texts that share its bytes; it is written only while
-//! that is 1. That of an array counts its owner and the references to its items, so above 1 the
-//! array is in use. Before an array's control word, and a preallocated text's, come
-//! [`ARRAY_VALID`] and [`ARRAY_BYTES`]. A header of zeros is an empty plain value.
+//! that is 1. That of an array counts its owners and the references to its items. Above 1, the
+//! block is shared if it has [`ARRAY_SHARED`], and otherwise in use. Before an array's control word, and a preallocated text's, come
+//! [`ARRAY_VALID`] and [`ARRAY_FLAGS`]. A header of zeros is an empty plain value.
 
 pub const COUNT_SHIFT: u32 = 19;
 /// A count of one, in a control word.
@@ -37,8 +37,11 @@ pub const DATA_CONTROL: i32 = -8;
 /// block's destroy function. In a preallocated array: 0, or how many slots hold values, after
 /// items were vacated while in use; the control word then counts one more.
 pub const ARRAY_VALID: i32 = -16;
-/// From `data`, a `u32` that only the runtime uses, to free a heap block.
-pub const ARRAY_BYTES: i32 = -12;
+/// From `data`, a `u32`: [`ARRAY_SHARED`], and the runtime's own flags and size of a heap block.
+pub const ARRAY_FLAGS: i32 = -12;
+/// The items may have another owner, so they must be unshared before a write. A literal array has
+/// a prefix for the sake of this flag, so that one test covers both.
+pub const ARRAY_SHARED: u32 = 4;
 /// The bytes before the items of an array's block, and of an appended array or text.
 pub const ARRAY_PREFIX: u32 = 16;
 /// The offset of the items in a preallocated value. Its `data` is stale after a move, so it is
@@ -55,6 +58,11 @@ pub const TYPE_APPENDED: u32 = 2;
 pub const TYPE_LINK: u32 = 3;
 /// The number of the first row of an executable's type table.
 pub const FIRST_PROGRAM_TYPE: u32 = 4;
+
+/// The control word of a static block. Destroying a block with this type number does nothing, so
+/// its count need not be exact: a constant is stored without one, and threads may race to change
+/// it. It starts half-way, so that releasing never takes the slow path.
+pub const STATIC_CONTROL: u64 = 1 << 63 | TYPE_PREALLOCATED as u64;
 
 /// Blocks up to this size, a multiple of 8 and at least 16, come from the free lists.
 pub const MAX_SMALL_BLOCK: u32 = 512;
@@ -175,6 +183,9 @@ pub struct TypeInfo {
     pub overwrite_item: usize,
     /// `(item)`: writes a default into a slot that holds nothing; 0 if that is all zeros.
     pub default_item: usize,
+    /// `(header, data, count) -> u32`: copies items into an empty array that has room for them,
+    /// and raises if it cannot. 0 if copying bits does that, or if no such array is shared.
+    pub copy_items: usize,
 }
 
 /// A compiled program, as it describes itself to the runtime. Every function in it has C's

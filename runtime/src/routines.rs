@@ -46,8 +46,8 @@ routines! {
     Link kl_link(I64, I64) -> I64;
 
     /// `(header, count, type)`: the slow path of `MCore.Reserve`; it grows by doubling. The type
-    /// is [`TYPE_TEXT`] or an array's. A plain text that shares its bytes gets its own copy of
-    /// them all. An unchanged count is never `InUse` or `MaxLimit`. Raises.
+    /// is [`TYPE_TEXT`] or an array's. A plain text or array that shares its block gets its own
+    /// copy. An unchanged count is never `InUse` or `MaxLimit`. Raises.
     Reserve kl_reserve(I64, I64, I32) -> I32;
     /// `(header, count, type)`: room for so many, with no doubling. Raises.
     Preallocate kl_preallocate(I64, I64, I32) -> I32;
@@ -62,6 +62,16 @@ routines! {
     /// `(header, data, count, limit)`: fills an unset header with a plain copy of a text of any
     /// storage method, sharing its bytes where it can. Raises.
     CopyText kl_copy_text(I64, I64, I32, I32) -> I32;
+    /// `(data, limit)`, of an array that is not empty: 1 if a copy of the header is now a copy of
+    /// the array, or 0 if its items must be copied.
+    ShareArray kl_share_array(I64, I32) -> I32;
+    /// `(data, count, limit, type)`: the data of the same items in a block that has no other owner.
+    /// A new block has room for just `count`. Raises, giving 1.
+    UnshareArray kl_unshare_array(I64, I32, I32, I32) -> I64;
+    /// `(data, limit)`: a raw pointer points into the block, so it is never shared again.
+    ExposeArray kl_expose_array(I64, I32);
+    /// `(data, limit, type)`: 1 if a text or array is plain, and nothing points into it.
+    IsMovable kl_is_movable(I64, I32, I32) -> I32;
     /// `(header, data, size, from, to)`: appends in another encoding. Raises.
     Transcode kl_transcode(I64, I64, I32, I32, I32) -> I32;
     /// `(data, size, data, size)`: negative, zero or positive.

@@ -169,6 +169,8 @@ impl Emitter<'_> {
         } else {
             let mut bytes = data.bytes.clone();
             bytes.resize(size, 0);
+            // Each of these words becomes the addend of a relocation.
+            data.addresses.iter().for_each(|&(at, _)| bytes[at as usize..][..8].fill(0));
             description.define(bytes.into());
         }
         for &(offset, address) in &data.addresses {
@@ -179,7 +181,9 @@ impl Emitter<'_> {
                 }
                 FuncOrDataId::Data(id) => {
                     let other = self.module.declare_data_in_data(id, &mut description);
-                    description.write_data_addr(offset, other, 0);
+                    let word =
+                        data.bytes[offset as usize..].first_chunk().expect("it is within them");
+                    description.write_data_addr(offset, other, i64::from_le_bytes(*word));
                 }
             }
         }

@@ -16,6 +16,7 @@ use crate::analysis::aliasing::WriteSummaries;
 use crate::analysis::usage::ProgramUsage;
 use crate::glue::Glue;
 use crate::values::repr::Reprs;
+use crate::values::shared_types::SharedTypes;
 use crate::values::statics::Statics;
 
 pub fn lower(program: &typed::Program, sources: &Sources, options: &LowerOptions) -> ir::Program {
@@ -41,6 +42,7 @@ pub fn lower(program: &typed::Program, sources: &Sources, options: &LowerOptions
         object,
         has_exports: program.functions.values().any(|function| function.export.is_some()),
         statics: Statics::default(),
+        shared_types: SharedTypes::default(),
         output,
         functions: SecondaryMap::new(),
         abis: SecondaryMap::new(),
@@ -50,12 +52,12 @@ pub fn lower(program: &typed::Program, sources: &Sources, options: &LowerOptions
         queue: Vec::new(),
     };
     let entry_points = lowerer.add_entry_points();
-    while let Some((id, job)) = lowerer.queue.pop() {
-        lowerer.output.functions[id] = match job {
-            Job::Function(function) => lowerer.lower_command(function),
-            Job::Glue(glue) => lowerer.lower_glue(glue),
-        };
+    lowerer.file_uniqueness_tests(None);
+    lowerer.empty_queue();
+    while lowerer.add_item_copiers() {
+        lowerer.empty_queue();
     }
+    lowerer.remove_needless_uniqueness_tests();
     lowerer.describe_object(entry_points);
     lowerer.type_table.finish(&mut lowerer.output);
     lowerer.sites.finish(program, sources, &mut lowerer.output);
@@ -76,6 +78,7 @@ pub struct ProgramLowerer<'p> {
     pub object: DataId,
     pub has_exports: bool,
     pub statics: Statics,
+    pub shared_types: SharedTypes,
     pub output: ir::Program,
     functions: SecondaryMap<typed::FunctionId, Option<FunctionId>>,
     pub abis: SecondaryMap<typed::FunctionId, Option<Rc<FunctionAbi>>>,
@@ -106,6 +109,16 @@ impl ProgramLowerer<'_> {
         let id = self.enqueue(Job::Glue(glue));
         self.glue.insert(glue, id);
         id
+    }
+
+    fn empty_queue(&mut self) {
+        while let Some((id, job)) = self.queue.pop() {
+            self.output.functions[id] = match job {
+                Job::Function(function) => self.lower_command(function),
+                Job::Glue(glue) => self.lower_glue(glue),
+            };
+            self.file_uniqueness_tests(Some(id));
+        }
     }
 
     fn enqueue(&mut self, job: Job) -> FunctionId {

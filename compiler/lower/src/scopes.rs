@@ -80,6 +80,13 @@ impl Scopes {
         }
     }
 
+    /// Makes the current scope release something that was made in it for an outer one.
+    pub fn move_to_current(&mut self, owned: Owned) {
+        let scope = self.current();
+        self.depths.owned[owned] = scope;
+        self.open[scope as usize] = true;
+    }
+
     pub fn ownership(&self, owned: Owned) -> Ownership {
         self.ownerships[owned].clone().expect("everything owned is described")
     }

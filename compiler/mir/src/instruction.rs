@@ -153,7 +153,9 @@ impl Region {
     pub const BYTES: Region = Region { class: 3, part: 0 };
     /// The low half of a record's control word, read only for its type, which never changes.
     pub const TYPE: Region = Region { class: 4, part: 0 };
-    pub const FIRST_FREE_CLASS: u32 = 5;
+    /// The flags before an array's items. Only the runtime changes them, and never in counting.
+    pub const SHARING: Region = Region { class: 5, part: 0 };
+    pub const FIRST_FREE_CLASS: u32 = 6;
     /// Any field of any text's header. The class of each has this bit.
     pub const TEXT_HEADERS: Region = Region { class: 1 << 31, part: 0 };
     /// Likewise for arrays.

@@ -55,7 +55,7 @@ pub struct Data {
     /// Zeros follow `bytes` up to this size.
     pub size: u32,
     pub bytes: Vec<u8>,
-    /// Addresses to store at offsets, which are within `bytes`.
+    /// Addresses to add to the words at these offsets, which are within `bytes`.
     pub addresses: Vec<(u32, Address)>,
     pub writable: bool,
     /// The type of a module variable, for debuggers.

@@ -26,11 +26,13 @@ macro_rules! intrinsics {
 // counts are `uint32`, and none is checked.
 intrinsics! {
     /// `Ref S, count: uint64`. Makes sure that the count may become `count`, larger or smaller,
-    /// and that a text's bytes may be written; or fails with `MaxLimit`, `InUse` or `OutOfMemory`.
+    /// and that the items or bytes may be written; or fails with `MaxLimit`, `InUse` or `OutOfMemory`.
     /// Leaves the count and the items as they were, though perhaps at another address.
     Reserve,
     /// `Ref S, count: uint64`. Room for exactly so many, where the storage method allows.
     Preallocate,
+    /// `Ref TArray[T]`. Makes sure that its items may be written, as `Reserve` also does.
+    Unshare,
     /// `Ref S`. Gives back what room it can.
     FreeUnused,
     /// `Ref S, count`. Only stores the count.

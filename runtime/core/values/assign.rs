@@ -92,6 +92,10 @@ unsafe fn assign_array(array: &mut Header, source: &mut Header, type_number: u32
     if was_appended && array.holders() > 1 {
         return in_use();
     }
+    // Only a plain array takes the source's block as it is. The others move its items, or mark it.
+    if was_appended || !matches!(storage, Storage::None | Storage::Heap) {
+        source.unshare(count, type_number)?;
+    }
     match storage {
         Storage::Fixed => move_over(array.data, count, source, info),
         Storage::Preallocated if !array.is_alone(storage, type_number) => {

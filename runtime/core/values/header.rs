@@ -3,8 +3,9 @@
 use core::ptr::{copy_nonoverlapping, null_mut};
 
 use crate::abi::{
-    ARRAY_BYTES, ARRAY_PREFIX, ARRAY_VALID, COUNT_ONE, COUNT_SHIFT, DATA_CONTROL, ErrorKind,
-    LIMIT_FIXED, LIMIT_NONE, MAX_COUNT, TYPE_APPENDED, TYPE_MASK, TYPE_PREALLOCATED, TYPE_TEXT,
+    ARRAY_FLAGS, ARRAY_PREFIX, ARRAY_SHARED, ARRAY_VALID, COUNT_ONE, COUNT_SHIFT, DATA_CONTROL,
+    ErrorKind, LIMIT_FIXED, LIMIT_NONE, MAX_COUNT, TYPE_APPENDED, TYPE_MASK, TYPE_PREALLOCATED,
+    TYPE_TEXT,
 };
 use crate::errors::{Outcome, flag, out_of_memory, raise};
 use crate::memory::destroy::{self, Control, type_info};
@@ -22,7 +23,7 @@ pub struct Header {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Storage {
-    /// Empty, or a literal text.
+    /// Empty, or a literal.
     None,
     Fixed,
     Preallocated,
@@ -30,11 +31,14 @@ pub enum Storage {
     Heap,
 }
 
-/// In the low bits of `ARRAY_BYTES`: the block's first item is a `Shared`, released with it.
+/// In the low bits of `ARRAY_FLAGS`: the block's first item is a `Shared`, released with it.
 pub const OWNS_SHARED: u32 = 1;
 /// Likewise: the array had the method `Appended` before it moved to the heap.
 pub const OUTGROWN: u32 = 2;
-const FLAGS: u32 = 7;
+/// In the top bit: a raw pointer to an item has been made, which a shared block would let write
+/// to every owner's items.
+pub const EXPOSED: u32 = 1 << 31;
+const FLAGS: u32 = OWNS_SHARED | OUTGROWN | ARRAY_SHARED | EXPOSED;
 
 /// The block of a new text, unless it needs more: most short texts then never move.
 pub const FIRST_TEXT_BLOCK: usize = 32;
@@ -80,7 +84,7 @@ pub unsafe extern "C" fn kl_free_text(control: Control, limit: u32) {
 #[unsafe(export_name = symbol!(kl_free_array))]
 pub unsafe extern "C" fn kl_free_array(control: Control, _depth: u32) {
     let data = control.cast::<u8>().offset(-DATA_CONTROL as isize);
-    let bytes = *data.offset(ARRAY_BYTES as isize).cast::<u32>();
+    let bytes = *data.offset(ARRAY_FLAGS as isize).cast::<u32>();
     if bytes & OWNS_SHARED != 0 {
         Shared::<()>::release(*data.cast());
     }
@@ -128,7 +132,7 @@ impl Header {
     }
 
     pub unsafe fn flags(&self) -> *mut u32 {
-        self.data.offset(ARRAY_BYTES as isize).cast()
+        self.data.offset(ARRAY_FLAGS as isize).cast()
     }
 
     /// Whether the count may grow by so many, more than none, with no further ado.
@@ -142,6 +146,9 @@ impl Header {
     pub unsafe fn reserve(&mut self, count: u64, type_number: u32) -> Outcome {
         let is_text = type_number == TYPE_TEXT;
         let unchanged = count == u64::from(self.count);
+        if !is_text && count <= u64::from(MAX_COUNT) {
+            self.unshare(self.count.max(count as u32), type_number)?;
+        }
         let storage = self.storage();
         if unchanged && (!is_text || storage == Storage::Fixed || count == 0) {
             return Ok(());
@@ -169,6 +176,9 @@ impl Header {
     }
 
     pub unsafe fn preallocate(&mut self, count: u64, type_number: u32) -> Outcome {
+        if type_number != TYPE_TEXT && count <= u64::from(MAX_COUNT) {
+            self.unshare(self.count.max(count as u32), type_number)?;
+        }
         if count <= u64::from(self.count.max(self.capacity())) {
             return Ok(());
         }
@@ -226,7 +236,7 @@ impl Header {
 
     /// Moves the items to a heap block of their own, with room for at least `capacity`.
     #[inline]
-    unsafe fn move_to_heap(&mut self, capacity: u32, type_number: u32) -> bool {
+    pub unsafe fn move_to_heap(&mut self, capacity: u32, type_number: u32) -> bool {
         let is_text = type_number == TYPE_TEXT;
         let (prefix, item) = if is_text {
             (8, 1)

@@ -3,3 +3,4 @@
 pub mod arithmetic;
 pub mod assign;
 pub mod header;
+pub mod share;

@@ -6,7 +6,7 @@ use klc_mir::{AbiParameter, MAX_RESULTS, Scalar, Signature};
 use klc_typed::{Direction, FunctionId, SignatureId, TypeId};
 
 use crate::program::ProgramLowerer;
-use crate::values::repr::{Referent, Reprs};
+use crate::values::repr::{Referent, Reprs, TypeMask};
 
 /// MIR parameters are in the order of KL's, then the address for a result in memory. MIR results
 /// are the function's result, then those of the parameters that come back as leaves.
@@ -34,9 +34,17 @@ pub enum PassMode {
     Borrowed,
     /// A local reference, as its address and, for a `Ref TAny`, its type number.
     Lent,
+    /// As `Lent`, with a holder after the address, which is 0 or says that the target is frozen.
+    LentWithHolder,
     /// The address of a value that the invokee may change or take. The invoker releases what is
     /// there afterwards, which may be zeros.
     Handed,
+}
+
+impl PassMode {
+    pub fn is_lent(self) -> bool {
+        matches!(self, PassMode::Lent | PassMode::LentWithHolder)
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -56,6 +64,8 @@ struct Declared {
     direction: Direction,
     whole: bool,
     consumed: bool,
+    /// The arrays that the invokee may pin.
+    pinned: TypeMask,
 }
 
 impl ProgramLowerer<'_> {
@@ -63,17 +73,21 @@ impl ProgramLowerer<'_> {
         let (function, usage) = (&self.program.functions[id], &self.usage.functions[id]);
         let (reprs, fixed) = (self.reprs, self.usage.referred_to[id]);
         let ignores_block = self.ignores_block(id);
+        let pinned = self.summaries.pinned((!fixed).then_some(id));
         let declared = function.parameters.iter().map(|parameter| {
             let ty = function.locals[parameter.local].ty;
             // An invokee that changes its input needs a copy, and the invoker may have one to
             // spare. The library also takes values over this way.
             let worth_it = reprs.of(ty).has_array || (function.in_library && reprs.of(ty).drops);
-            let consumed = usage.locals[parameter.local].written && worth_it && !fixed;
+            // The invoker releases what it hands over, so that must not refer into the invokee's frame.
+            let outlasts = function.in_library || !reprs.is_stack_only(ty);
+            let consumed = usage.locals[parameter.local].written && worth_it && outlasts && !fixed;
             Declared {
                 ty,
                 direction: parameter.direction,
                 whole: parameter.whole && !fixed,
                 consumed,
+                pinned,
             }
         });
         Rc::clone(self.abis[id].get_or_insert_with(|| {
@@ -89,6 +103,7 @@ impl ProgramLowerer<'_> {
             direction,
             whole: false,
             consumed: false,
+            pinned: self.summaries.pinned(None),
         });
         Rc::new(FunctionAbi::new(self.reprs, declared, signature.result, false))
     }
@@ -122,10 +137,18 @@ impl FunctionAbi {
             outward: send_back(&mut signature, ty),
         });
         let mut parameters = Vec::new();
-        for Declared { ty, direction, whole, consumed } in declared {
+        for Declared { ty, direction, whole, consumed, pinned } in declared {
             let (inward, outward) = match direction {
                 Direction::In if !whole && reprs.is_local_reference(ty) => {
-                    (PassMode::Lent, ReturnMode::Nothing)
+                    let target = reprs
+                        .types
+                        .referent(reprs.types.unnullable(ty))
+                        .expect("this is a reference");
+                    let tells = reprs.may_be_frozen(ty) && reprs.mask(target) & pinned != 0;
+                    (
+                        if tells { PassMode::LentWithHolder } else { PassMode::Lent },
+                        ReturnMode::Nothing,
+                    )
                 }
                 Direction::In if consumed => (PassMode::Handed, ReturnMode::Nothing),
                 Direction::In if words(ty).is_some() => (PassMode::Leaves, ReturnMode::Nothing),
@@ -142,6 +165,7 @@ impl FunctionAbi {
             let addresses = match inward {
                 PassMode::Leaves => 0,
                 PassMode::Lent if reprs.referent(ty) == Some(Referent::Any) => 2,
+                PassMode::LentWithHolder => words(ty).map_or(0, |words| words.len()),
                 PassMode::Nothing => usize::from(outward == ReturnMode::Memory),
                 PassMode::Lent | PassMode::Borrowed | PassMode::Handed => 1,
             };

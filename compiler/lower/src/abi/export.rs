@@ -9,7 +9,7 @@ use klc_runtime::abi::{self, RuntimeFunction};
 use klc_typed::{Direction, FunctionId, Marshalling, Type, TypeId};
 use smallvec::smallvec;
 
-use crate::abi::convention::{ParameterAbi, PassMode};
+use crate::abi::convention::ParameterAbi;
 use crate::abi::sites::Fault;
 use crate::analysis::aliasing::AliasSet;
 use crate::body::call::Passed;
@@ -226,7 +226,8 @@ impl FunctionLowerer<'_, '_> {
         let claim = if is_text { Claim::Unshareable } else { Claim::Borrowed };
         let form = Form::Leaves(smallvec![data, count, limit]);
         let items = Operand { ty: sequence, form, claim: claim(AliasSet::NONE) };
-        if passing.inward == PassMode::Lent {
+        if passing.inward.is_lent() {
+            assert!(!is_text || self.lowerer.usage.text_storage, "a copy would keep C's bytes");
             return lent(self.memory_of(&items));
         }
         let items = if is_text || may_change { self.own(items) } else { items };
@@ -261,5 +262,5 @@ fn foreign(address: Value) -> Memory {
 }
 
 fn lent(memory: Memory) -> Passed {
-    Passed::Lent(Lent { memory, any_type: None })
+    Passed::Lent(Lent::frozen(memory, None))
 }

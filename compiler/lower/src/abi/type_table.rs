@@ -170,6 +170,33 @@ impl ProgramLowerer<'_> {
         row
     }
 
+    /// Gives the runtime a way to copy the items of each shared array. False if it has them all.
+    /// Copying items may share the arrays inside them, so this is repeated.
+    pub fn add_item_copiers(&mut self) -> bool {
+        let offset = offset_of!(TypeInfo, copy_items);
+        let mut lacking: Vec<(u32, TypeId)> = self
+            .type_table
+            .arrays
+            .iter()
+            .map(|(&item, &row)| (row, item))
+            .filter(|&(row, item)| {
+                let functions = &self.type_table.rows[row as usize].functions;
+                !self.reprs.of(item).bitwise()
+                    && self.is_shared(item)
+                    && functions.iter().all(|function| function.0 != offset)
+            })
+            .collect();
+        lacking.sort_unstable();
+        for &(row, item) in &lacking {
+            let name = format!("unshare<{}>", self.type_name(item));
+            let parameters = [ir::Scalar::I64, ir::Scalar::I64, ir::Scalar::I32];
+            let copy =
+                self.generate_for_runtime(&name, &parameters, |this| this.copy_items_body(item));
+            self.type_table.rows[row as usize].functions.push((offset, Address::Function(copy)));
+        }
+        !lacking.is_empty()
+    }
+
     /// The row of the block of an array of these items.
     pub fn array_row(&mut self, item: TypeId) -> u32 {
         if let Some(&row) = self.type_table.arrays.get(&item) {

@@ -5,13 +5,16 @@ use std::ops::{BitOr, BitOrAssign};
 
 use cranelift_entity::{EntityRef, SecondaryMap};
 use klc_typed::{
-    Argument, Body, Call, Callee, Expression, ExpressionKind, FunctionId, LocalId, Measure, Place,
-    PlaceKind, Program, Statement, StatementKind, Type, Visitor,
+    Argument, Body, Call, Callee, Expression, ExpressionKind, Function, FunctionId, Intrinsic,
+    LocalId, Loop, Measure, Place, PlaceKind, Program, Section, Statement, StatementKind, Type,
+    TypeId, Visitor,
 };
 
-use crate::analysis::paths::{Root, can_write_through, is_lent, place_root, target_root};
+use crate::analysis::paths::{
+    Root, can_write_through, is_lent, outermost_array, place_root, target_root, unconverted,
+};
 use crate::analysis::usage::{ProgramUsage, Usage};
-use crate::values::repr::{Referent, Reprs, TypeMask};
+use crate::values::repr::{ARRAY_BITS, Referent, Reprs, TypeMask};
 
 /// A set of memory locations, by their types in each kind of memory. It stands both for what code
 /// may write, and for what a borrowed value depends on.
@@ -23,6 +26,10 @@ pub struct AliasSet {
     /// Behind the command's reference parameters.
     through: TypeMask,
     shared: TypeMask,
+    /// The arrays, in any memory, that may be pinned: given another block though only read.
+    pinned: TypeMask,
+    /// The arrays, in any memory, that may be copied. No value depends on this.
+    copied: TypeMask,
 }
 
 /// The kinds of memory that alias sets tell apart.
@@ -42,6 +49,8 @@ pub enum Domain {
 struct WriteSummary {
     through: TypeMask,
     shared: TypeMask,
+    pinned: TypeMask,
+    copied: TypeMask,
 }
 
 pub struct WriteSummaries {
@@ -59,10 +68,36 @@ pub struct WriteWalk<'a> {
     summaries: &'a WriteSummaries,
     /// Each callee, with what it would do here if it wrote everything through its references.
     calls: Option<Vec<(FunctionId, AliasSet)>>,
+    /// Those of `writes.copied` that are not in the command's private locals.
+    copied_outside: TypeMask,
+    /// Found while `calls` is.
+    readers: Vec<Reader<'a>>,
+}
+
+/// A read-only reference into arrays that the command's invoker may reach. It pins them if the
+/// code that it lasts for may write to them.
+struct Reader<'a> {
+    domain: Domain,
+    arrays: TypeMask,
+    lasts_for: Extent<'a>,
+}
+
+enum Reference<'a> {
+    /// To a value of this type.
+    Writes(TypeId),
+    /// Read-only, and perhaps kept for the rest of the command.
+    Kept,
+    Reads(Extent<'a>),
+}
+
+enum Extent<'a> {
+    Call(&'a Expression),
+    Loop(&'a [Statement]),
 }
 
 impl AliasSet {
-    pub const NONE: AliasSet = AliasSet { locals: 0, local_types: 0, through: 0, shared: 0 };
+    pub const NONE: AliasSet =
+        AliasSet { locals: 0, local_types: 0, through: 0, shared: 0, pinned: 0, copied: 0 };
 
     pub fn on(domain: Domain, mask: TypeMask) -> AliasSet {
         match domain {
@@ -78,12 +113,28 @@ impl AliasSet {
     }
 
     pub fn anywhere(mask: TypeMask) -> AliasSet {
-        AliasSet { locals: u64::MAX, local_types: mask, through: mask, shared: mask }
+        AliasSet {
+            locals: u64::MAX,
+            local_types: mask,
+            through: mask,
+            shared: mask,
+            ..AliasSet::pinning(mask)
+        }
+    }
+
+    /// The pinning of any array among these types.
+    pub fn pinning(mask: TypeMask) -> AliasSet {
+        AliasSet { pinned: mask & ARRAY_BITS, ..AliasSet::NONE }
+    }
+
+    pub fn may_share(self, arrays: TypeMask) -> bool {
+        self.copied & arrays != 0
     }
 
     pub fn overlaps(self, other: AliasSet) -> bool {
         (self.locals & other.locals != 0 && self.local_types & other.local_types != 0)
             || (self.through | self.shared) & (other.through | other.shared) != 0
+            || self.pinned & other.pinned != 0
     }
 }
 
@@ -96,6 +147,8 @@ impl BitOr for AliasSet {
             local_types: self.local_types | other.local_types,
             through: self.through | other.through,
             shared: self.shared | other.shared,
+            pinned: self.pinned | other.pinned,
+            copied: self.copied | other.copied,
         }
     }
 }
@@ -113,6 +166,11 @@ impl Domain {
             Root::Local(local) => Domain::Private(local),
             Root::Behind(local) => match usage.locals[local] {
                 name if name.written => Domain::Unknown,
+                // Only the name can reach the items of a temporary, but it can do so twice.
+                name if name.walks == Some(Root::Temporary) && !name.item_stored => {
+                    Domain::Private(local)
+                }
+                name if name.walks == Some(Root::Temporary) => Domain::Shared,
                 name if let Some(array) = name.walks => Domain::of(usage, array),
                 name if name.reference_parameter => Domain::Through,
                 _ => Domain::Unknown,
@@ -128,63 +186,112 @@ impl WriteSummaries {
     pub fn of(program: &Program, reprs: &Reprs, usage: &ProgramUsage) -> WriteSummaries {
         let indirect = program.functions.next_key();
         let unknown = WriteSummaries { summaries: SecondaryMap::new(), indirect };
-        let mut summaries: SecondaryMap<FunctionId, WriteSummary> = SecondaryMap::new();
-        let mut callers: SecondaryMap<FunctionId, Vec<(FunctionId, AliasSet)>> =
-            SecondaryMap::new();
+        let mut known = WriteSummaries { summaries: SecondaryMap::new(), indirect };
+        let (mut callers, mut readers) = (Callers::new(), Vec::new());
         for (id, function) in &program.functions {
-            summaries[id] = match &function.body {
-                Body::Code(code) => {
-                    let mut walk = WriteWalk::new(program, reprs, &usage.functions[id], &unknown);
-                    walk.calls = Some(Vec::new());
-                    walk.code(code);
-                    for (callee, lent) in walk.calls.take().unwrap_or_default() {
-                        callers[callee].push((id, lent));
-                    }
-                    WriteSummary { through: walk.writes.through, shared: walk.writes.shared }
+            known.summaries[id] = if let Body::Code(code) = &function.body {
+                let mut walk = WriteWalk::new(program, reprs, &usage.functions[id], &unknown);
+                walk.calls = Some(Vec::new());
+                walk.code(code);
+                for (callee, lent) in walk.calls.take().unwrap_or_default() {
+                    callers[callee].push((id, lent));
                 }
-                Body::External { .. } if !function.in_library => {
-                    WriteSummary { through: TypeMask::MAX, shared: TypeMask::MAX }
+                if let Some(Section::ErrorResponse { .. }) = code.section {
+                    let saved = usage.named_references.iter().map(|&id| program.globals[id].ty);
+                    saved.for_each(|ty| walk.copied_outside |= reprs.mask(ty));
                 }
-                Body::External { .. } | Body::Intrinsic(_) | Body::Stub => {
-                    let types = function
-                        .parameters
-                        .iter()
-                        .map(|parameter| function.locals[parameter.local].ty);
-                    let written = types.filter(|&ty| can_write_through(&program.types, ty));
-                    let through = written.fold(0, |mask, ty| match reprs.referent(ty) {
-                        Some(Referent::Local(target)) => mask | reprs.mask(target),
-                        Some(Referent::Any) => TypeMask::MAX,
-                        _ => mask,
-                    });
-                    WriteSummary { through, shared: 0 }
-                }
+                readers.extend(walk.readers.into_iter().map(|reader| (id, reader)));
+                let AliasSet { through, shared, pinned, .. } = walk.writes;
+                WriteSummary { through, shared, pinned, copied: walk.copied_outside }
+            } else {
+                WriteSummary::declared(program, reprs, function)
             };
             if usage.referred_to[id] {
                 callers[id].push((indirect, AliasSet::on(Domain::Through, TypeMask::MAX)));
             }
         }
-        let mut changed: Vec<FunctionId> = program.functions.keys().collect();
+        known.propagate(&callers, program.functions.keys().collect());
+
+        // What is pinned depends on what is written, and never the other way round.
+        let mut pinning = Vec::new();
+        for (id, Reader { domain, arrays, lasts_for }) in readers {
+            let contents = AliasSet::on(domain, arrays);
+            if !known.outward(id).overlaps(contents) {
+                continue;
+            }
+            let mut walk = WriteWalk::new(program, reprs, &usage.functions[id], &known);
+            match lasts_for {
+                Extent::Call(call) => walk.expression(call),
+                Extent::Loop(body) => walk.block(body),
+            }
+            if walk.writes.overlaps(contents) {
+                known.summaries[id].pinned |= arrays & ARRAY_BITS;
+                pinning.push(id);
+            }
+        }
+        known.propagate(&callers, pinning);
+        known
+    }
+
+    fn propagate(&mut self, callers: &Callers, mut changed: Vec<FunctionId>) {
         while let Some(callee) = changed.pop() {
-            let WriteSummary { through, shared } = summaries[callee];
+            let WriteSummary { through, shared, pinned, copied } = self.summaries[callee];
             for &(caller, lent) in &callers[callee] {
-                let old = summaries[caller];
+                let old = self.summaries[caller];
                 let new = WriteSummary {
                     through: old.through | (through & lent.through),
                     shared: old.shared | shared | (through & lent.shared),
+                    pinned: old.pinned | pinned,
+                    copied: old.copied | copied,
                 };
                 if new != old {
-                    summaries[caller] = new;
+                    self.summaries[caller] = new;
                     changed.push(caller);
                 }
             }
         }
-        WriteSummaries { summaries, indirect }
     }
 
     /// What a command may write outside its own locals.
     pub fn outward(&self, function: FunctionId) -> AliasSet {
-        let WriteSummary { through, shared } = self.summaries[function];
-        AliasSet { through, shared, ..AliasSet::NONE }
+        let WriteSummary { through, shared, pinned, copied } = self.summaries[function];
+        AliasSet { through, shared, pinned, copied, ..AliasSet::NONE }
+    }
+
+    /// The arrays that a command may pin. With none: those that a call through a reference may.
+    pub fn pinned(&self, function: Option<FunctionId>) -> TypeMask {
+        self.summaries[function.unwrap_or(self.indirect)].pinned
+    }
+}
+
+/// For each function, its callers, and what each lets it write through its references.
+type Callers = SecondaryMap<FunctionId, Vec<(FunctionId, AliasSet)>>;
+
+impl WriteSummary {
+    /// That of a function whose code is not KL, from its parameters.
+    fn declared(program: &Program, reprs: &Reprs, function: &Function) -> WriteSummary {
+        if !function.in_library {
+            let all = TypeMask::MAX;
+            return WriteSummary { through: all, shared: all, pinned: 0, copied: all };
+        }
+        let mut summary = WriteSummary::default();
+        for parameter in &function.parameters {
+            let ty = function.locals[parameter.local].ty;
+            let target = match reprs.referent(ty) {
+                Some(Referent::Local(target)) => reprs.mask(target),
+                Some(Referent::Any) => TypeMask::MAX,
+                Some(Referent::Record(_) | Referent::Command) | None => 0,
+            };
+            if can_write_through(&program.types, ty) {
+                summary.through |= target;
+            }
+        }
+        if let (Body::Intrinsic(Intrinsic::PeekItem), Some(item)) =
+            (&function.body, function.result)
+        {
+            summary.copied = reprs.mask(item);
+        }
+        summary
     }
 }
 
@@ -195,7 +302,16 @@ impl<'a> WriteWalk<'a> {
         usage: &'a Usage,
         summaries: &'a WriteSummaries,
     ) -> Self {
-        WriteWalk { writes: AliasSet::NONE, program, reprs, usage, summaries, calls: None }
+        WriteWalk {
+            writes: AliasSet::NONE,
+            program,
+            reprs,
+            usage,
+            summaries,
+            calls: None,
+            copied_outside: 0,
+            readers: Vec::new(),
+        }
     }
 
     /// Adds what the invokee does while it runs, not what its arguments or copying back do.
@@ -206,6 +322,8 @@ impl<'a> WriteWalk<'a> {
         };
         let summary = self.summaries.summaries[callee];
         self.writes.shared |= summary.shared;
+        self.writes.pinned |= summary.pinned;
+        self.writes.copied |= summary.copied;
         self.writes |= self.lent(call, summary.through);
         let everything = self.calls.is_some().then(|| self.lent(call, TypeMask::MAX));
         if let (Some(calls), Some(everything)) = (&mut self.calls, everything) {
@@ -241,6 +359,73 @@ impl<'a> WriteWalk<'a> {
         writes
     }
 
+    fn domain(&self, place: &Place) -> Domain {
+        Domain::of(self.usage, place_root(self.reprs, place))
+    }
+
+    /// Notes that the value in a place may be copied.
+    fn copied(&mut self, place: &Place) {
+        let repr = self.reprs.of(place.ty);
+        if repr.has_array || (repr.drops && repr.preallocated) {
+            let arrays = self.reprs.mask(place.ty);
+            self.writes.copied |= arrays;
+            if !matches!(self.domain(place), Domain::Private(_) | Domain::Temporary) {
+                self.copied_outside |= arrays;
+            }
+        }
+    }
+
+    /// The types in a value whose items are referred to, if it has arrays that could be pinned.
+    fn pinnable(&self, place: &Place, array: Option<TypeId>) -> Option<TypeMask> {
+        let frozen = match place_root(self.reprs, place) {
+            Root::Local(local) => self.usage.is_frozen(local),
+            Root::Temporary => true,
+            Root::Behind(_) | Root::Shared | Root::Unknown => false,
+        };
+        let array = array
+            .filter(|&ty| !frozen && !matches!(self.program.types.kind(ty), Type::Text(..)))?;
+        Some(self.reprs.mask(array))
+    }
+
+    /// Notes a reference to a place that is inside `array`.
+    fn referred(&mut self, place: &Place, array: Option<TypeId>, usage: Reference<'a>) {
+        let domain = self.domain(place);
+        match (usage, self.pinnable(place, array)) {
+            // It unshares the arrays, whether or not anything is written through it.
+            (Reference::Writes(ty), _) if array.is_some() => {
+                self.writes |= AliasSet::on(domain, self.reprs.mask(ty))
+            }
+            (Reference::Kept, Some(arrays)) => self.writes |= AliasSet::pinning(arrays),
+            (Reference::Reads(lasts_for), Some(arrays)) if self.calls.is_some() => {
+                self.readers.push(Reader { domain, arrays, lasts_for })
+            }
+            (Reference::Writes(_) | Reference::Kept | Reference::Reads(_), _) => {}
+        }
+    }
+
+    fn call(&mut self, expression: &'a Expression, call: &'a Call) {
+        self.invokee(call);
+        if let Callee::Indirect(callee) = &call.callee {
+            self.expression(callee);
+        }
+        for (ordinal, argument) in &call.arguments {
+            if let Argument::Value(value) = argument
+                && let ExpressionKind::MakeRef(place) = &unconverted(value).kind
+                && !can_write_through(&self.program.types, value.ty)
+                && is_lent(self.program, self.reprs, call, *ordinal, value)
+            {
+                self.referred(
+                    place,
+                    outermost_array(place),
+                    Reference::Reads(Extent::Call(expression)),
+                );
+                self.place(place);
+            } else {
+                self.argument(argument);
+            }
+        }
+    }
+
     fn through_pointer(&self, mut place: &Place) -> bool {
         loop {
             match &place.kind {
@@ -264,26 +449,78 @@ impl<'a> Visitor<'a> for WriteWalk<'a> {
         if let StatementKind::Transfer(_) = statement.kind {
             self.writes |= AliasSet::on(Domain::Unknown, TypeMask::MAX);
         }
+        if let StatementKind::Update(update) = &statement.kind {
+            self.copied(&update.place);
+        }
+        if let StatementKind::Loop(head, body) = &statement.kind
+            && let Loop::Items(name, place, ..) = &**head
+        {
+            let name = self.usage.locals[*name];
+            let usage = if name.item_written {
+                Reference::Writes(self.reprs.item_type(place.ty).unwrap_or(place.ty))
+            } else if name.item_stored {
+                Reference::Kept
+            } else {
+                Reference::Reads(Extent::Loop(body))
+            };
+            self.referred(place, outermost_array(place).or(Some(place.ty)), usage);
+            if name.item_stored && self.domain(place) == Domain::Temporary {
+                self.writes |= AliasSet::pinning(self.reprs.mask(place.ty));
+            }
+        }
         self.walk_statement(statement);
     }
 
     fn expression(&mut self, expression: &'a Expression) {
-        if let ExpressionKind::Call(call) = &expression.kind {
-            self.invokee(call);
-        }
-        // A text gets bytes of its own when their address is taken.
-        if let ExpressionKind::Measure(Measure::Data, value) = &expression.kind
-            && let ExpressionKind::Read(place) = &value.kind
-        {
-            return self.written(place);
+        match &expression.kind {
+            ExpressionKind::Call(call) => return self.call(expression, call),
+            ExpressionKind::Measure(measure, value)
+                if let ExpressionKind::Read(place) = &value.kind =>
+            {
+                if *measure != Measure::Data {
+                    return self.place(place);
+                }
+                // A text or array gets a block of its own when its address is taken.
+                self.referred(place, outermost_array(place).or(Some(place.ty)), Reference::Kept);
+                return self.written(place);
+            }
+            ExpressionKind::Read(place) => self.copied(place),
+            ExpressionKind::MakeRef(place)
+                if !can_write_through(&self.program.types, expression.ty) =>
+            {
+                self.referred(place, outermost_array(place), Reference::Kept)
+            }
+            ExpressionKind::MakeRef(place) => {
+                self.referred(place, outermost_array(place), Reference::Writes(place.ty))
+            }
+            ExpressionKind::MakePtr(place) => {
+                self.referred(place, outermost_array(place), Reference::Kept)
+            }
+            ExpressionKind::Constant(_)
+            | ExpressionKind::Convert(..)
+            | ExpressionKind::If(_)
+            | ExpressionKind::Bind(..)
+            | ExpressionKind::Bound(_)
+            | ExpressionKind::Measure(..)
+            | ExpressionKind::Print(..)
+            | ExpressionKind::Error
+            | scalar_operations!()
+            | constructions!() => {}
         }
         self.walk_expression(expression);
+    }
+
+    fn argument(&mut self, argument: &'a Argument) {
+        if let Argument::InOut { place, .. } = argument {
+            self.copied(place);
+        }
+        self.walk_argument(argument);
     }
 
     fn written(&mut self, place: &'a Place) {
         let mask =
             if self.through_pointer(place) { TypeMask::MAX } else { self.reprs.mask(place.ty) };
-        self.writes |= AliasSet::on(Domain::of(self.usage, place_root(self.reprs, place)), mask);
+        self.writes |= AliasSet::on(self.domain(place), mask);
         self.walk_place(place);
     }
 }

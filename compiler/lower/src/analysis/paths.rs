@@ -1,8 +1,8 @@
 //! Where a place starts, and what a reference leads to.
 
 use klc_typed::{
-    Call, Callee, Conversion, Expression, ExpressionKind, LocalId, Place, PlaceKind, Program, Type,
-    TypeId, Types, qualifiers, scalars, unsized_types,
+    Call, Callee, Conversion, Expression, ExpressionKind, LocalId, LookupPart, Place, PlaceKind,
+    Program, Type, TypeId, Types, qualifiers, scalars, unsized_types,
 };
 
 use crate::values::repr::{Referent, Reprs};
@@ -121,4 +121,21 @@ pub fn is_lent(
         Callee::Indirect(_) => false,
     };
     !whole && reprs.is_local_reference(value.ty)
+}
+
+/// The outermost value whose items a place is among, since the last reference on its path.
+pub fn outermost_array(place: &Place) -> Option<TypeId> {
+    match &place.kind {
+        PlaceKind::Local(_)
+        | PlaceKind::Global(_)
+        | PlaceKind::Temporary(_)
+        | PlaceKind::Target(_) => None,
+        PlaceKind::Attribute(base, _) | PlaceKind::Contents(base) => outermost_array(base),
+        PlaceKind::Lookup(base, lookup) if lookup.part == LookupPart::Attribute => {
+            outermost_array(base)
+        }
+        PlaceKind::Item(base, _) | PlaceKind::Lookup(base, _) => {
+            outermost_array(base).or(Some(base.ty))
+        }
+    }
 }

@@ -26,6 +26,10 @@ pub struct ProgramUsage {
     pub counts_allocations: bool,
     /// The program can tell when a record is destroyed.
     pub observes_destruction: bool,
+    /// The program can tell, through a reference, where a value is or how it is stored.
+    pub observes_storage: bool,
+    /// Code from another object may be given this one's records, or give it its own.
+    pub meets_other_objects: bool,
     /// Whether a reference to a plain text, or array, may lead to another storage method.
     pub text_storage: bool,
     pub array_storage: bool,
@@ -53,6 +57,9 @@ pub struct LocalUsage {
     /// For such a name: what it refers to may be written through it, or referred to for longer.
     pub item_written: bool,
     pub item_stored: bool,
+    /// A reference to it, or to a part of it, is lent to an invocation.
+    pub lent: bool,
+    pub input: bool,
     /// A parameter that is a local reference.
     pub reference_parameter: bool,
 }
@@ -100,6 +107,16 @@ impl ProgramUsage {
             let usage = scan.usage;
             whole.functions.push(usage);
         }
+        whole.meets_other_objects = matches!(program.entry, Entry::None)
+            || program.functions.values().any(|function| function.export.is_some());
+        whole.text_storage |=
+            program.functions.values().any(|function| is_lent_text_by_c(program, function));
+        if whole.observes_storage {
+            // An input is a copy, so a reference to one must not show whose value it borrows.
+            for local in whole.functions.values_mut().flat_map(|usage| usage.locals.values_mut()) {
+                local.written |= local.input && (local.lent || local.stored);
+            }
+        }
         // So can another object, by a weak reference.
         whole.observes_destruction |= whole.counts_records || matches!(program.entry, Entry::None);
         whole
@@ -120,12 +137,42 @@ impl ProgramUsage {
     }
 }
 
+/// Whether C passes its own bytes to the command as the target of a reference.
+fn is_lent_text_by_c(program: &Program, function: &Function) -> bool {
+    let types = &program.types;
+    let mut targets = function
+        .parameters
+        .iter()
+        .filter_map(|parameter| types.referent(function.locals[parameter.local].ty));
+    function.export.is_some() && targets.any(|target| matches!(types.kind(target), Type::Text(..)))
+}
+
 impl Usage {
+    /// Whether it is an input that nothing changes. Its value is then the invoker's.
+    pub fn is_frozen(&self, local: LocalId) -> bool {
+        self.locals[local].input && !self.locals[local].written
+    }
+
     /// The name of a `ForEach` that always refers to the current item.
     pub fn is_item_name(&self, local: LocalId) -> bool {
         let usage = self.locals[local];
         usage.walks.is_some() && !usage.written && !usage.stored
     }
+}
+
+fn observes_storage(reprs: &Reprs, expression: &Expression) -> bool {
+    if let ExpressionKind::Measure(Measure::MaxCount, value) = &expression.kind
+        && let ExpressionKind::Read(place) = &value.kind
+    {
+        return !matches!(
+            place.kind,
+            PlaceKind::Local(_)
+                | PlaceKind::Global(_)
+                | PlaceKind::Attribute(..)
+                | PlaceKind::Item(..)
+        );
+    }
+    matches!(&expression.kind, ExpressionKind::Same(values) if reprs.is_local_reference(values[0].ty))
 }
 
 struct Scan<'a> {
@@ -155,6 +202,7 @@ impl<'a> Scan<'a> {
     fn function(&mut self, function: &'a Function, code: &'a Code) {
         for parameter in &function.parameters {
             let local = &mut self.usage.locals[parameter.local];
+            local.input = parameter.direction == Direction::In;
             local.reference_parameter =
                 self.reprs.is_local_reference(function.locals[parameter.local].ty);
             local.seen_after_error = parameter.direction != Direction::In
@@ -207,6 +255,16 @@ impl<'a> Scan<'a> {
         self.try_depth -= u32::from(is_finally);
     }
 
+    fn mark_lent(&mut self, root: Root) {
+        if let Root::Local(local) = root {
+            self.usage.locals[local].lent = true;
+        } else if let Root::Behind(name) = root
+            && let Some(array) = self.usage.locals[name].walks
+        {
+            self.mark_lent(array);
+        }
+    }
+
     /// A reference that is followed or lent, not kept.
     fn used_at_once(&mut self, reference: &'a Expression) {
         if let ExpressionKind::MakeRef(place) | ExpressionKind::Read(place) =
@@ -233,7 +291,9 @@ impl<'a> Scan<'a> {
                     if is_lent(self.program, self.reprs, call, *ordinal, value) =>
                 {
                     let written = can_write_through(&self.program.types, value.ty);
-                    self.mark(target_root(self.reprs, value), written, false);
+                    let root = target_root(self.reprs, value);
+                    self.mark(root, written, false);
+                    self.mark_lent(root);
                     self.used_at_once(value);
                 }
                 Argument::Value(_)
@@ -265,6 +325,7 @@ impl<'a> Visitor<'a> for Scan<'a> {
     }
 
     fn expression(&mut self, expression: &'a Expression) {
+        self.whole.observes_storage |= observes_storage(self.reprs, expression);
         match &expression.kind {
             ExpressionKind::Constant(constant) => self.whole.constant(constant),
             ExpressionKind::Call(call) => return self.call(call),

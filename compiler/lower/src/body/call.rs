@@ -1,8 +1,8 @@
 //! Invocations: arguments in, results out, and copying back.
 
-use klc_mir::{Callee, Values};
+use klc_mir::{Callee, Value, Values};
 use klc_typed::{
-    self as typed, Argument, Body, Call, Expression, LocalId, Place, PlaceKind, Visitor,
+    self as typed, Argument, Body, Call, Expression, FunctionId, LocalId, Place, PlaceKind, Visitor,
 };
 
 use crate::abi::convention::{FunctionAbi, ParameterAbi, PassMode, ReturnMode};
@@ -66,12 +66,17 @@ impl<'p> FunctionLowerer<'_, 'p> {
             // A place is found again after the call, and after the copying back before it.
             let intent = |this: &Self| Intent { later: this.writes_of_call(call), mutable: true };
             passed[ordinal] = match argument {
-                Argument::Value(value) if passing.inward == PassMode::Lent => {
+                Argument::Value(value) if passing.inward.is_lent() => {
                     Passed::Lent(self.lend(value, later[at]))
                 }
                 Argument::Value(value) => {
-                    let operand = self.operand(value);
-                    self.pass(passing, operand, later[at])
+                    // An input text may stay in inline storage: see `receive`.
+                    let operand = self.evaluate(value);
+                    let passed = self.pass(passing, operand, later[at]);
+                    if let Passed::Value(operand) | Passed::Handed(_, Some(operand)) = &passed {
+                        self.end_with_scope(operand);
+                    }
+                    passed
                 }
                 Argument::Discard | Argument::Result => Passed::Nothing,
                 Argument::Out { place, back } => {
@@ -151,9 +156,15 @@ impl<'p> FunctionLowerer<'_, 'p> {
                     arguments.extend_from_slice(operand.leaves())
                 }
                 Passed::Value(operand) => arguments.push(self.address_of(operand)),
-                Passed::Lent(lent) => arguments.extend(
-                    [self.ir.resolve(lent.memory.pointer)].into_iter().chain(lent.any_type),
-                ),
+                Passed::Lent(lent) => {
+                    arguments.push(self.ir.resolve(lent.memory.pointer));
+                    if passing.inward == PassMode::LentWithHolder {
+                        let frozen = self.is_frozen(lent.stability);
+                        let (holder, none) = (self.frozen_holder(), self.ir.word(0u64));
+                        arguments.push(self.ir.select(frozen, holder, none));
+                    }
+                    arguments.extend(lent.any_type);
+                }
                 Passed::Handed(memory, _) => arguments.push(self.ir.resolve(memory.pointer)),
             }
             memories.push(receive(self, passing, &mut arguments));
@@ -185,6 +196,13 @@ impl<'p> FunctionLowerer<'_, 'p> {
             },
         );
         Results { result, outputs: outputs.collect() }
+    }
+
+    /// Calls a function of the library with references to values that it only reads or appends to.
+    pub fn call_hook(&mut self, hook: FunctionId, targets: &[Value]) -> Option<Operand> {
+        let (callee, abi) = (Callee::Function(self.lowerer.function(hook)), self.lowerer.abi(hook));
+        let passed = targets.iter().map(|&target| Passed::Lent(Lent::frozen(target.into(), None)));
+        self.call_with(callee, &abi, passed.collect()).result
     }
 
     fn writes_of_call(&self, call: &'p Call) -> AliasSet {

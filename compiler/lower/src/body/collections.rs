@@ -39,7 +39,7 @@ pub enum Order {
 impl FunctionLowerer<'_, '_> {
     pub fn look_up(
         &mut self,
-        base: Location,
+        mut base: Location,
         lookup: &Lookup,
         key: &Operand,
         keys: Keys,
@@ -49,6 +49,9 @@ impl FunctionLowerer<'_, '_> {
             let value = self.call_on(peek, &base, None, key);
             let (_, memory) = self.spill(value);
             return Location::new(ty, memory, Domain::Temporary);
+        }
+        if let Missing::Added { .. } = lookup.missing {
+            self.unshare(&mut base);
         }
         match lookup.part {
             LookupPart::Attribute => {
@@ -170,7 +173,7 @@ impl FunctionLowerer<'_, '_> {
         key: &Operand,
     ) -> Operand {
         let abi = self.lowerer.abi(function);
-        let base = Passed::Lent(Lent { memory: base.memory, any_type });
+        let base = Passed::Lent(Lent::frozen(base.memory, any_type));
         let key = self.pass(abi.parameters[1], key.borrowed(), AliasSet::NONE);
         let callee = Callee::Function(self.lowerer.function(function));
         self.call_with(callee, &abi, vec![base, key]).result.expect("this is a function")

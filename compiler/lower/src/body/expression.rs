@@ -44,7 +44,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
                 return Operand { ty, ..operand };
             }
             ExpressionKind::MakeRef(place) => {
-                let location = self.locate_for(ty, place, AliasSet::NONE);
+                let location = self.locate_for(ty, place);
                 return self.stored_reference(ty, location);
             }
             ExpressionKind::Tuple(values) => return self.tuple(ty, values),
@@ -79,7 +79,9 @@ impl<'p> FunctionLowerer<'_, 'p> {
                 return self.extend_temporary(result);
             }
             ExpressionKind::MakePtr(place) => {
-                let location = self.locate(place);
+                let mut location = self.locate(place);
+                self.pin(&mut location);
+                self.expose(&location);
                 self.ir.resolve(location.memory.pointer)
             }
             ExpressionKind::Unary(operator, _, value) => {
@@ -188,7 +190,6 @@ impl<'p> FunctionLowerer<'_, 'p> {
             && self.lowerer.usage.observes_destruction
             && self.reprs.may_hold_records(ty)
             && !self.reprs.is_stack_only(ty)
-            && !self.reprs.of(ty).has_array
         {
             let kept = self.slot_for(ty);
             self.append_to(before, |this| {

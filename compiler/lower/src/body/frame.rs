@@ -43,6 +43,8 @@ pub struct Frame<'p> {
     outliving: FxHashSet<LocalId>,
     /// Small parameters that never change.
     pub values: FxHashMap<LocalId, Operand>,
+    /// The reference parameters that never change, and whose targets the invoker holds.
+    pub lent: FxHashSet<LocalId>,
     /// The item that each name of a `ForEach` refers to.
     pub items: FxHashMap<LocalId, Location>,
     /// The locals whose arrays a `ForEach` is walking.
@@ -306,7 +308,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
             PassMode::Nothing => {
                 incoming.take(usize::from(passing.outward == ReturnMode::Memory)).collect()
             }
-            PassMode::Leaves => incoming.take(leaf_count).collect(),
+            PassMode::Leaves | PassMode::LentWithHolder => incoming.take(leaf_count).collect(),
             PassMode::Lent => incoming.take(leaf_count - 1).collect(),
             PassMode::Borrowed | PassMode::Handed => incoming.take(1).collect(),
         };
@@ -320,10 +322,18 @@ impl<'p> FunctionLowerer<'_, 'p> {
         }
         let memory = self.variable_slot(local, SlotRole::Parameter);
         self.frame.memories[local] = Some(memory);
+        let may_be_inline =
+            self.lowerer.usage.text_storage && matches!(self.types.kind(ty), typed::Type::Text(..));
         let borrowed = |form| Operand {
             ty,
             form,
-            claim: if repr.drops { Claim::Borrowed(AliasSet::NONE) } else { Claim::Free },
+            claim: if may_be_inline {
+                Claim::Unshareable(AliasSet::NONE)
+            } else if repr.drops {
+                Claim::Borrowed(AliasSet::NONE)
+            } else {
+                Claim::Free
+            },
         };
         let value = match (passing.inward, address) {
             (PassMode::Nothing, _) => None,
@@ -333,6 +343,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
                 leaves.insert(1, self.ir.word(0u64));
                 Some(Operand::free(ty, leaves))
             }
+            (PassMode::LentWithHolder, _) => Some(Operand::free(ty, leaves)),
             _ => Some(borrowed(Form::Leaves(leaves))),
         };
         match value {
@@ -341,6 +352,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
                 self.put_bits(memory, ty, &value.form);
                 if !changes {
                     self.frame.values.insert(local, value);
+                    self.frame.lent.extend(passing.inward.is_lent().then_some(local));
                 }
                 return None;
             }

@@ -6,8 +6,10 @@ use klc_mir::{Region, Scalar, Terminator, Value, Values};
 use klc_runtime::abi::{RuntimeFunction, State};
 use klc_typed::{Argument, Call, Expression, Intrinsic, TypeId, Visitor};
 
-use crate::analysis::aliasing::AliasSet;
+use crate::analysis::aliasing::{AliasSet, Domain};
 use crate::analysis::paths::is_lent;
+use crate::body::place::Location;
+use crate::body::sharing::Use;
 use crate::function::FunctionLowerer;
 use crate::glue::print::Nesting;
 use crate::values::operand::{Memory, Operand};
@@ -92,6 +94,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
             Intrinsic::Preallocate => {
                 self.preallocate(memory, item, values[0].first());
             }
+            Intrinsic::Unshare => self.unshare_target(target, memory),
             Intrinsic::FreeUnused => {
                 let arguments = [self.ir.resolve(memory.pointer), self.sequence_type_number(item)];
                 self.ir.call_runtime(RuntimeFunction::FreeUnused, &arguments);
@@ -100,6 +103,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
                 self.store_leaf(memory, &self.reprs.header(item)[1], values[0].first())
             }
             Intrinsic::PutItem => {
+                self.unshare_target(target, memory);
                 let slot = item_at(self, targets[0], values[0].first());
                 self.put(slot, values.remove(1));
             }
@@ -157,6 +161,13 @@ impl<'p> FunctionLowerer<'_, 'p> {
             }
         }
         None
+    }
+
+    fn unshare_target(&mut self, ty: TypeId, header: Memory) {
+        let array =
+            Location { behind_reference: true, ..Location::new(ty, header, Domain::Unknown) };
+        let items = self.sequence_at(ty, header);
+        self.secure_items(array, items, Use::Writes, AliasSet::NONE);
     }
 
     fn raise(&mut self, values: &[Operand]) {

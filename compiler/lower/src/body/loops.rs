@@ -8,7 +8,9 @@ use klc_typed::{Expression, Integer, LocalId, Loop, Place, Statement, Visitor};
 
 use crate::abi::sites::Fault;
 use crate::analysis::aliasing::{AliasSet, Domain};
+use crate::analysis::paths::Root;
 use crate::body::place::{Intent, Location};
+use crate::body::sharing::{Stability, Use};
 use crate::function::{FunctionLowerer, one};
 use crate::glue::Glue;
 use crate::values::operand::Operand;
@@ -206,19 +208,29 @@ impl<'p> FunctionLowerer<'_, 'p> {
         let (mut location, order) = self.walk_order(collection, later);
         let mut items = self.sequence_at(location.ty, location.memory);
         let item = items.item.expect("this is an array");
-        if location.domain == Domain::Temporary && usage.item_stored {
-            // A reference may outlast the temporary, so the items move to a block it can hold.
-            let (header, _) = self.temporary_header(Some(item));
-            let copy =
-                self.call_glue(Glue::CopyArray(self.types.bare(item)), &[items.data, items.count]);
-            self.store_leaves(header, &self.reprs.header(Some(item)), &copy);
-            items = Sequence { item: Some(item), data: copy[0], count: copy[1], limit: copy[2] };
-            location.holds.clear();
-            location.holds.push(Held::Sequence { data: items.data, limit: items.limit });
-        } else {
-            location = self.inside_items(location, items);
+        let moved = location.domain == Domain::Temporary && usage.item_stored;
+        if location.domain == Domain::Temporary {
+            if moved {
+                (location, items) = self.move_to_block(location, items);
+            }
+            location.domain = Domain::of(self.usage(), Root::Behind(local));
+            if usage.item_written {
+                location.stability = Stability::Changeable;
+            }
         }
-        self.hold_if_disturbed(&location, later);
+        let reference = if usage.item_written {
+            Use::Writes
+        } else if usage.item_stored {
+            Use::Keeps
+        } else {
+            Use::Reads
+        };
+        let location = if moved {
+            Location { memory: items.data.into(), ..location }
+        } else {
+            self.secure_items(location, items, reference, later)
+        };
+        items.data = location.memory.pointer.base;
         let walked = if let Domain::Private(root) = location.domain { Some(root) } else { None };
         self.frame.walked.extend(walked);
         self.in_order(&order, items.count, after, |this, position, ordinal| {
@@ -233,6 +245,17 @@ impl<'p> FunctionLowerer<'_, 'p> {
             });
         });
         self.frame.walked.truncate(self.frame.walked.len() - usize::from(walked.is_some()));
+    }
+
+    /// A reference may outlast a temporary array, so its items go to a block that it can hold.
+    fn move_to_block(&mut self, array: Location, items: Sequence) -> (Location, Sequence) {
+        let item = self.types.bare(items.item.expect("this is an array"));
+        let (header, _) = self.temporary_header(items.item);
+        let copy = self.call_glue(Glue::CopyArray(item), &[items.data, items.count]);
+        self.store_leaves(header, &self.reprs.header(items.item), &copy);
+        let mut location = Location::new(array.ty, header, array.domain);
+        location.holds.push(Held::Sequence { data: copy[0], limit: copy[2] });
+        (location, Sequence { data: copy[0], count: copy[1], limit: copy[2], ..items })
     }
 
     fn name_item(&mut self, local: LocalId, item: Location) {

@@ -13,6 +13,7 @@ pub mod loops;
 pub mod place;
 pub mod reference;
 pub mod section;
+pub mod sharing;
 pub mod statement;
 pub mod switch;
 pub mod try_section;

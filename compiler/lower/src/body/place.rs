@@ -10,12 +10,12 @@ use smallvec::SmallVec;
 
 use crate::abi::sites::Fault;
 use crate::analysis::aliasing::{AliasSet, Domain};
-use crate::analysis::paths::{Root, path_step, target_root};
+use crate::analysis::paths::{Root, path_step, plain_local, target_root};
 use crate::body::collections::Keys;
+use crate::body::sharing::{ArrayStep, Stability};
 use crate::function::FunctionLowerer;
 use crate::values::operand::{Claim, Form, Memory, Operand};
 use crate::values::repr::{Part, REF_ADDRESS, REF_HOLDER, REF_TYPE, Referent};
-use crate::values::sequence::Sequence;
 
 /// A place that has been found.
 #[derive(Clone)]
@@ -27,6 +27,11 @@ pub struct Location {
     pub path: AliasSet,
     /// The blocks that it is inside, outermost first, since the last record.
     pub holds: SmallVec<[Held; 2]>,
+    /// The plain arrays among those that may still be shared.
+    pub arrays: SmallVec<[ArrayStep; 1]>,
+    /// Everything in those arrays. A write to any of it moves the place, if they are shared.
+    pub contents: AliasSet,
+    pub stability: Stability,
     /// It is the target of a local reference, so its storage method may not be the declared one.
     pub behind_reference: bool,
     /// The type number, if it is the target of a `Ref TAny`.
@@ -47,6 +52,12 @@ pub struct Intent {
     pub mutable: bool,
 }
 
+impl PreparedPlace<'_> {
+    pub fn operands(&self) -> &[Operand] {
+        &self.operands
+    }
+}
+
 impl Location {
     pub fn new(ty: TypeId, memory: Memory, domain: Domain) -> Location {
         Location {
@@ -55,6 +66,9 @@ impl Location {
             domain,
             path: AliasSet::NONE,
             holds: SmallVec::new(),
+            arrays: SmallVec::new(),
+            contents: AliasSet::NONE,
+            stability: Stability::Changeable,
             behind_reference: false,
             any_type: None,
         }
@@ -110,9 +124,14 @@ impl<'p> FunctionLowerer<'_, 'p> {
                     Operand { ty: start.ty, form, claim: Claim::Free }
                 }
                 (PlaceKind::Temporary(_), _) => {
+                    // A reference to a borrowed value could show whose it is.
+                    let shows = self.lowerer.usage.observes_storage;
                     let operand = self.operand(start);
-                    let operand =
-                        if mutable { self.own(operand) } else { self.stabilise(operand, later) };
+                    let operand = if mutable || shows {
+                        self.own(operand)
+                    } else {
+                        self.stabilise(operand, later)
+                    };
                     let (operand, memory) = self.spill(operand);
                     Operand { form: Form::Memory(memory), ..operand }
                 }
@@ -141,11 +160,15 @@ impl<'p> FunctionLowerer<'_, 'p> {
 
     fn follow_part(&mut self, place: &'p Place, operands: &[Operand], keys: Keys) -> Location {
         match &place.kind {
-            PlaceKind::Local(local) => Location::new(
-                place.ty,
-                self.local_memory(*local),
-                Domain::of(self.usage(), Root::Local(*local)),
-            ),
+            PlaceKind::Local(local) => {
+                let domain = Domain::of(self.usage(), Root::Local(*local));
+                let location = Location::new(place.ty, self.local_memory(*local), domain);
+                if self.usage().is_frozen(*local) {
+                    Location { stability: Stability::Frozen, ..location }
+                } else {
+                    location
+                }
+            }
             PlaceKind::Global(global) => {
                 Location::new(place.ty, self.global_memory(*global), Domain::Shared)
             }
@@ -153,6 +176,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
                 let memory = self.memory_of(&operands[0]);
                 Location {
                     path: operands[0].depends_on(),
+                    stability: Stability::Frozen,
                     ..Location::new(place.ty, memory, Domain::Temporary)
                 }
             }
@@ -220,18 +244,6 @@ impl<'p> FunctionLowerer<'_, 'p> {
         self.inside_items(base, items).part(ty, memory)
     }
 
-    /// Adds what it takes for an array's items to stay where they are.
-    pub fn inside_items(&mut self, mut array: Location, items: Sequence) -> Location {
-        if !matches!(
-            self.types.storage(array.ty),
-            Some(Storage::ConstantSize(_) | Storage::UnchangingSize)
-        ) {
-            array.path |= AliasSet::on(array.domain, self.reprs.own_mask(array.ty));
-            array.holds.push(Held::Sequence { data: items.data, limit: items.limit });
-        }
-        array
-    }
-
     /// What `operand`, the value of `reference`, refers to.
     pub fn target(&mut self, reference: &Expression, operand: &Operand, ty: TypeId) -> Location {
         let (leaves, referent) = (operand.leaves(), self.reprs.referent(operand.ty));
@@ -243,8 +255,15 @@ impl<'p> FunctionLowerer<'_, 'p> {
         match referent {
             Some(Referent::Record(_)) => location.holds.push(Held::Block(leaves[0])),
             Some(_) if self.ir.known_bits(leaves[REF_HOLDER]) == Some(0) => {}
+            Some(_)
+                if plain_local(reference).is_some_and(|local| self.frame.lent.contains(&local)) => {
+            }
             Some(_) => location.holds.push(Held::Nullable(leaves[REF_HOLDER])),
             None => location.memory.part = None,
+        }
+        if self.reprs.may_be_frozen(operand.ty) && self.ir.known_bits(leaves[REF_HOLDER]) != Some(0)
+        {
+            location.stability = Stability::ByHolder(leaves[REF_HOLDER]);
         }
         location.path = operand.depends_on();
         location.behind_reference = !matches!(referent, Some(Referent::Record(_)));
@@ -271,8 +290,15 @@ impl<'p> FunctionLowerer<'_, 'p> {
     }
 
     pub fn read_location(&mut self, location: &Location) -> Operand {
-        let depends_on =
-            location.path | AliasSet::on(location.domain, self.reprs.mask(location.ty));
+        let (repr, mask) = (self.reprs.of(location.ty), self.reprs.mask(location.ty));
+        let mut depends_on = location.path | AliasSet::on(location.domain, mask);
+        // Unsharing moves what is borrowed by its address, and may copy the arrays in an item.
+        if repr.leaves.is_none() || repr.has_array {
+            depends_on |= location.contents;
+            if location.stability != Stability::Frozen {
+                depends_on |= AliasSet::pinning(mask);
+            }
+        }
         let mut operand = self.borrow_at(location.ty, location.memory, depends_on);
         if matches!(self.types.kind(location.ty), Type::Text(..))
             && self.has_unknown_storage(location)
@@ -305,6 +331,8 @@ impl<'p> FunctionLowerer<'_, 'p> {
     /// `Set`, with a value that is storable.
     pub fn assign(&mut self, location: &Location, operand: Operand) {
         let operand = Operand { ty: location.ty, ..operand };
+        let location = &mut location.clone();
+        self.unshare(location);
         if !self.has_unknown_storage(location) {
             return self.replace(location.memory, operand);
         }

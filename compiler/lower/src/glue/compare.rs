@@ -1,6 +1,6 @@
 //! Equality, order and identity.
 
-use klc_mir::{Binary, Callee, Condition, Scalar, Value};
+use klc_mir::{Binary, Condition, Scalar, Value};
 use klc_runtime::abi::{self, RuntimeFunction};
 use klc_typed::{
     AggregateId, Comparison, Expression, Integer, Storage, Type, TypeId, qualifiers, scalars,
@@ -272,8 +272,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
         if let (Type::Tuple(id), Relation::Equal) = (self.types.kind(ty), test)
             && let Some(hook) = self.types.aggregates[id].hooks.equal
         {
-            let callee = Callee::Function(self.lowerer.function(hook));
-            let equal = self.invoke(callee, &parameters, [Scalar::I8])[0];
+            let equal = self.call_hook(hook, &parameters).expect("this is a function").first();
             let differ = self.ir.not(equal);
             let ordering = self.ir.resize_unsigned(differ, Scalar::I32);
             return self.return_values(&[ordering]);

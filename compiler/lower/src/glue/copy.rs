@@ -1,20 +1,25 @@
 //! Copying values, and overwriting those that cannot simply be replaced.
 
 use klc_mir::{Held, Operation, Value, Values};
-use klc_runtime::abi::RuntimeFunction;
+use klc_runtime::abi::{self, RuntimeFunction};
 use klc_typed::{Storage, Type, TypeId, qualifiers, references, scalars};
 
 use crate::analysis::aliasing::AliasSet;
 use crate::function::FunctionLowerer;
 use crate::glue::Glue;
+use crate::glue::destroy::Contents;
 use crate::scopes::Ownership;
 use crate::values::operand::{Form, Memory};
 use crate::values::repr::Holding;
 use crate::values::sequence::Sequence;
 
+/// A literal array of up to this many bytes is copied at once. That costs as little as unsharing
+/// it later, and spares every write to an array of its type the test.
+const MAX_COPIED_LITERAL: u64 = 256;
+
 impl FunctionLowerer<'_, '_> {
     /// A copy of a small value, which nobody answers for yet.
-    pub fn copy_leaves(&mut self, ty: TypeId, leaves: &[Value]) -> Values {
+    pub fn copy_leaves(&mut self, ty: TypeId, leaves: &[Value], contents: Contents) -> Values {
         let holdings = &self.reprs.of(ty).holdings;
         let mut copy = Values::from(leaves);
         // Arrays come first: they can fail, and then nothing has been retained.
@@ -29,8 +34,7 @@ impl FunctionLowerer<'_, '_> {
                 copy[at + 2] = self.ir.int(0);
                 continue;
             }
-            let header =
-                self.call_glue(Glue::CopyArray(self.types.bare(item)), &leaves[at..at + 2]);
+            let header = self.copy_array(self.types.bare(item), &leaves[at..at + 3]);
             copy[at..at + 3].copy_from_slice(&header);
             if left > 0 {
                 let (memory, owned) = self.temporary_header(Some(item));
@@ -41,7 +45,9 @@ impl FunctionLowerer<'_, '_> {
         arrays.into_iter().rev().for_each(|owned| self.scopes.disown(&mut self.ir, Some(owned)));
         for &(at, holding) in holdings {
             let held = match holding {
-                Holding::Record { nullable: false, .. } | Holding::Closure { nullable: false } => {
+                Holding::Record { nullable: false, .. } | Holding::Closure { nullable: false }
+                    if contents == Contents::Value =>
+                {
                     Held::Block(leaves[at])
                 }
                 Holding::Record { .. }
@@ -58,11 +64,53 @@ impl FunctionLowerer<'_, '_> {
         copy
     }
 
+    /// The header of a copy of an array, which shares its block if it may.
+    fn copy_array(&mut self, item: TypeId, header: &[Value]) -> Values {
+        let repr = self.reprs.of(item);
+        let known_size = self.ir.known_bits(header[1]).map(|count| count * u64::from(repr.size));
+        let is_small = repr.bitwise() && known_size.is_some_and(|size| size <= MAX_COPIED_LITERAL);
+        let is_fixed = self.ir.known_bits(header[2]) == Some(abi::LIMIT_FIXED.into());
+        // Each local reference in an array holds its target, and must stop doing so with its array.
+        if is_small || is_fixed || self.reprs.is_stack_only(item) {
+            return self.call_glue(Glue::CopyArray(item), &header[..2]);
+        }
+        self.lowerer.note_shared(item);
+        self.call_glue(Glue::ShareArray(item), header)
+    }
+
+    pub fn share_array_body(&mut self, item: TypeId) {
+        let (header, copied) = (self.ir.parameters(), self.ir.cold_block());
+        let (any, empty) = (self.ir.is_not_zero(header[1]), self.ir.hot_block());
+        self.in_block(empty, 0, |this| {
+            let zeros = [this.ir.word(0u64), this.ir.int(0), this.ir.int(0)];
+            this.return_values(&zeros);
+        });
+        self.proceed_if(any, empty);
+        let shared = self.ir.call_runtime(RuntimeFunction::ShareArray, &[header[0], header[2]])[0];
+        let shared = self.ir.is_not_zero(shared);
+        self.proceed_if(shared, copied);
+        self.return_values(&header);
+        self.switch_to(copied);
+        let copy = self.call_glue(Glue::CopyArray(item), &header[..2]);
+        self.return_values(&copy);
+    }
+
+    /// The body of `TypeInfo::copy_items`.
+    pub fn copy_items_body(&mut self, item: TypeId) {
+        let parameters = self.ir.parameters();
+        let (header, limit) = (Memory::from(parameters[0]), self.ir.int(0));
+        let from = Sequence { item: Some(item), data: parameters[1], count: parameters[2], limit };
+        let data = self.load_leaf(header, &self.reprs.header(Some(item))[0]);
+        self.fill_header(header, data, from);
+        self.return_values(&[]);
+    }
+
     /// Copies into memory that holds nothing, and still does if this fails.
     pub fn copy_memory(&mut self, ty: TypeId, to: Memory, from: Memory) {
         match self.form_at(ty, from) {
             Form::Leaves(leaves) => {
-                let copy = Form::Leaves(self.copy_leaves(ty, &leaves));
+                // The unused slots of a collection are zeros, whatever their type.
+                let copy = Form::Leaves(self.copy_leaves(ty, &leaves, Contents::ValueOrZeros));
                 self.put_bits(to, ty, &copy);
             }
             form if self.reprs.of(ty).bitwise() => self.put_bits(to, ty, &form),

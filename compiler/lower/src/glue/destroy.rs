@@ -14,7 +14,7 @@ use crate::values::repr::Holding;
 /// Where a destroyed record keeps its block's size for the last weak reference, from its start.
 const ZOMBIE_SIZE: i32 = 8;
 
-/// What is known of something that is released.
+/// What is known of something that is copied or released.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Contents {
     Value,

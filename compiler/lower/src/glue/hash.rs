@@ -2,7 +2,7 @@
 
 use std::mem::offset_of;
 
-use klc_mir::{Binary, Callee, Region, Scalar, Unary, Value};
+use klc_mir::{Binary, Region, Scalar, Unary, Value};
 use klc_runtime::abi::{RuntimeFunction, State};
 use klc_typed::{Type, TypeId, qualifiers, unsized_types};
 
@@ -89,8 +89,7 @@ impl FunctionLowerer<'_, '_> {
         if let Type::Tuple(id) = self.types.kind(ty)
             && let Some(hook) = self.types.aggregates[id].hooks.hash
         {
-            let callee = Callee::Function(self.lowerer.function(hook));
-            let hash = self.invoke(callee, &parameters[..1], [Scalar::I64])[0];
+            let hash = self.call_hook(hook, &parameters[..1]).expect("this is a function").first();
             let hash = self.mix(seed, hash);
             return self.return_values(&[hash]);
         }

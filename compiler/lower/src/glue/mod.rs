@@ -21,8 +21,10 @@ use crate::program::ProgramLowerer;
 pub enum Glue {
     /// `(to, from)`, for a large type.
     Copy(TypeId),
-    /// `(data, count)`, for an item type: gives a header.
+    /// `(data, count)`, for an item type: gives the header of a new block.
     CopyArray(TypeId),
+    /// `(data, count, limit)`: gives the header of a copy, in the same block if that is allowed.
+    ShareArray(TypeId),
     /// `(to, from)`.
     Overwrite(TypeId),
     /// `(to)`.
@@ -54,6 +56,7 @@ impl Glue {
         let (can_fail, parameters, results): (bool, &[Scalar], &[Scalar]) = match self {
             Glue::Copy(_) | Glue::Print(_) | Glue::PrintRecord(..) => (true, &[I64, I64], &[]),
             Glue::CopyArray(_) => (true, &[I64, I32], &[I64, I32, I32]),
+            Glue::ShareArray(_) => (true, &[I64, I32, I32], &[I64, I32, I32]),
             Glue::Overwrite(_) => (false, &[I64, I64], &[]),
             Glue::Default(_) => (false, &[I64], &[]),
             Glue::Drop(_) | Glue::DestroyArray(_) | Glue::DestroyRecord(_) | Glue::FreeWeak => {
@@ -76,6 +79,7 @@ impl Glue {
         let (verb, subject) = match self {
             Glue::Copy(ty) => ("copy", lowerer.type_name(ty)),
             Glue::CopyArray(item) => ("copy items", lowerer.type_name(item)),
+            Glue::ShareArray(item) => ("share items", lowerer.type_name(item)),
             Glue::Overwrite(ty) => ("overwrite", lowerer.type_name(ty)),
             Glue::Default(ty) => ("default", lowerer.type_name(ty)),
             Glue::Drop(ty) => ("release", lowerer.type_name(ty)),
@@ -103,6 +107,7 @@ impl ProgramLowerer<'_> {
             match glue {
                 Glue::Copy(ty) => this.copy_body(ty),
                 Glue::CopyArray(item) => this.copy_array_body(item),
+                Glue::ShareArray(item) => this.share_array_body(item),
                 Glue::Overwrite(ty) => this.overwrite_body(ty),
                 Glue::Default(ty) => this.default_body(ty),
                 Glue::Drop(ty) => this.drop_body(ty),

@@ -1,6 +1,6 @@
 //! Printed forms. Everything is appended to a text: a new one, a program's, or an output buffer.
 
-use klc_mir::{Address, Binary, Callee, Scalar, Switch, Terminator, Value};
+use klc_mir::{Address, Binary, Scalar, Switch, Terminator, Value};
 use klc_runtime::abi::{self, RuntimeFunction};
 use klc_typed::{
     AggregateId, Encoding, EnumId, Expression, Float, Stream, Type, TypeId, qualifiers, references,
@@ -244,8 +244,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
                 self.append_enum(text, id, value);
             }
             Type::Tuple(id) if let Some(hook) = self.types.aggregates[id].hooks.print => {
-                let callee = Callee::Function(self.lowerer.function(hook));
-                self.invoke(callee, &parameters, []);
+                self.call_hook(hook, &parameters);
             }
             Type::Tuple(id) => self.append_attributes(text, id, memory),
             Type::Bool

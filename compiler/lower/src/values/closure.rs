@@ -16,11 +16,6 @@ use crate::function::FunctionLowerer;
 use crate::program::ProgramLowerer;
 use crate::values::operand::Memory;
 
-/// The control word of a static block. Destroying a block with this type number does nothing, so
-/// its count need not be exact: a constant is stored without one, and threads may race to change
-/// it. It starts half-way, so that releasing never takes the slow path.
-const STATIC_CONTROL: u64 = 1 << 63 | abi::TYPE_PREALLOCATED as u64;
-
 impl ProgramLowerer<'_> {
     /// Whether a call through a reference passes a block that this function has no use for.
     pub fn ignores_block(&self, function: FunctionId) -> bool {
@@ -37,7 +32,7 @@ impl ProgramLowerer<'_> {
             return code;
         }
         Address::Data(*self.statics.commands.entry(function).or_insert_with(|| {
-            let mut bytes = STATIC_CONTROL.to_le_bytes().to_vec();
+            let mut bytes = abi::STATIC_CONTROL.to_le_bytes().to_vec();
             bytes.resize(CLOSURE_CODE as usize + 8, 0);
             self.output.data.push(Data {
                 name: "command".into(),

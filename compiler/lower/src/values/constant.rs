@@ -15,17 +15,17 @@ impl FunctionLowerer<'_, '_> {
         if let Some(scalar) = self.reprs.number(ty) {
             return Operand::scalar(ty, self.ir.bits(scalar, number_bits(scalar, constant)));
         }
-        let allocates = self.lowerer.allocates(ty, constant);
+        let has_literal_array = self.lowerer.has_literal_array(ty, constant);
         let form = if self.reprs.of(ty).leaves.is_some() {
             let mut leaves = Values::new();
             self.constant_leaves(ty, constant, &mut leaves);
             Form::Leaves(leaves)
-        } else if *constant == Constant::Default && !allocates {
+        } else if *constant == Constant::Default && !has_literal_array {
             Form::Default
         } else {
             Form::Memory(self.constant_memory(ty, constant))
         };
-        let borrowed = allocates || matches!(form, Form::Memory(_));
+        let borrowed = has_literal_array || matches!(form, Form::Memory(_));
         Operand {
             ty,
             form,
@@ -68,7 +68,13 @@ impl FunctionLowerer<'_, '_> {
                 (self.lowerer.text_data(bytes), bytes.len(), abi::LIMIT_NONE)
             }
             (Type::Array(item, _), Constant::Array(items)) if !items.is_empty() => {
-                (self.lowerer.items_data(item, items), items.len(), abi::LIMIT_FIXED)
+                let block = self.ir.address(Address::Data(self.lowerer.items_data(item, items)));
+                let data = self.ir.add_constant(block, abi::ARRAY_PREFIX.into());
+                return leaves.extend([
+                    data,
+                    self.ir.int(items.len() as u32),
+                    self.ir.int(abi::LIMIT_NONE),
+                ]);
             }
             _ => return zeros(self, leaves),
         };
@@ -79,21 +85,20 @@ impl FunctionLowerer<'_, '_> {
         ]);
     }
 
-    /// Writes the type's default into memory that holds nothing. This cannot fail, so an array
-    /// whose default has items is left empty, and a reference that has no default is zeros.
+    /// Writes the type's default into memory that holds nothing. This cannot fail, since its
+    /// arrays are literals. A reference that has no default is zeros.
     pub fn write_default(&mut self, ty: TypeId, memory: Memory) {
-        self.write_without_allocating(ty, &Constant::Default, memory);
+        self.write_constant(ty, &Constant::Default, memory);
     }
 
-    fn write_without_allocating(&mut self, ty: TypeId, constant: &Constant, memory: Memory) {
+    fn write_constant(&mut self, ty: TypeId, constant: &Constant, memory: Memory) {
         let (repr, is_default) = (self.reprs.of(ty), *constant == Constant::Default);
         if is_default && repr.zero_default {
             self.clear(ty, memory);
-        } else if (repr.leaves.is_some() || !is_default) && !self.lowerer.allocates(ty, constant) {
+        } else if repr.leaves.is_some() || !is_default {
+            self.lowerer.note_literals(ty, constant);
             let operand = self.constant(ty, constant);
             self.put_bits(memory, ty, &operand.form);
-        } else if let (Type::Tuple(id), false) = (self.types.kind(ty), is_default) {
-            self.write_parts(id, constant, memory);
         } else {
             let address = self.ir.resolve(memory.pointer);
             self.call_glue(Glue::Default(self.types.bare(ty)), &[address]);
@@ -102,11 +107,7 @@ impl FunctionLowerer<'_, '_> {
 
     fn write_parts(&mut self, tuple: klc_typed::AggregateId, constant: &Constant, memory: Memory) {
         for (ordinal, (ty, _, part)) in (0..).zip(self.lowerer.tuple_parts(tuple, constant)) {
-            self.write_without_allocating(
-                ty,
-                part,
-                self.reprs.attribute_at(tuple, ordinal, memory),
-            );
+            self.write_constant(ty, part, self.reprs.attribute_at(tuple, ordinal, memory));
         }
     }
 

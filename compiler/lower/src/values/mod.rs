@@ -7,4 +7,5 @@ pub mod queries;
 pub mod record;
 pub mod repr;
 pub mod sequence;
+pub mod shared_types;
 pub mod statics;

@@ -24,7 +24,7 @@ pub enum Form {
     Leaves(Values),
     /// A large one.
     Memory(Memory),
-    /// The default of a large type, when it needs no allocation.
+    /// The default of a large type, when it holds no literal array.
     Default,
 }
 
@@ -195,7 +195,9 @@ impl FunctionLowerer<'_, '_> {
                 );
                 self.form_at(operand.ty, copy.into())
             }
-            (Form::Leaves(leaves), _) => Form::Leaves(self.copy_leaves(operand.ty, leaves)),
+            (Form::Leaves(leaves), _) => {
+                Form::Leaves(self.copy_leaves(operand.ty, leaves, Contents::Value))
+            }
             (Form::Memory(from), _) => {
                 let copy = self.slot_for(operand.ty);
                 self.copy_memory(operand.ty, copy, *from);

@@ -7,6 +7,7 @@ use klc_typed::{
     unsized_types,
 };
 
+use crate::analysis::paths::can_write_through;
 use crate::values::operand::Memory;
 use crate::values::repr::{Part, Referent, Reprs, integer_scalar};
 
@@ -94,6 +95,16 @@ impl Reprs<'_> {
     pub fn counted_signature(&self, ty: TypeId) -> Option<SignatureId> {
         let signature = self.types.command_target(ty).filter(|&it| self.is_counted(it))?;
         Some(self.types.canonical_signature(signature))
+    }
+
+    /// Whether it is a read-only local reference whose target may hold an array. Its holder then
+    /// tells whether that target is frozen.
+    pub fn may_be_frozen(&self, reference: TypeId) -> bool {
+        let has_arrays = match self.referent(reference) {
+            Some(Referent::Local(target)) => self.of(target).has_array,
+            other => other == Some(Referent::Any),
+        };
+        has_arrays && !can_write_through(self.types, reference)
     }
 
     pub fn is_local_reference(&self, ty: TypeId) -> bool {

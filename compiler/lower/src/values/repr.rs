@@ -16,7 +16,7 @@ use rustc_hash::FxHashMap;
 const MAX_LEAVES: usize = 8;
 
 pub struct Reprs<'p> {
-    pub(super) types: &'p Types,
+    pub types: &'p Types,
     reprs: Vec<OnceCell<Repr>>,
     masks: Vec<Cell<Option<TypeMask>>>,
     stack_only: Vec<Cell<Option<bool>>>,
@@ -34,7 +34,7 @@ pub struct Repr {
     pub holdings: Vec<(usize, Holding)>,
     /// It must be released.
     pub drops: bool,
-    /// Copying it allocates.
+    /// It holds a plain array, so copying it may allocate.
     pub has_array: bool,
     /// It embeds a preallocated value, whose bookkeeping belongs to the place, not the value.
     pub preallocated: bool,
@@ -87,6 +87,9 @@ pub type TypeMask = u64;
 const HASHED_BITS: usize = 26;
 const FIRST_RECORD_BIT: usize = 12;
 const FIRST_ARRAY_BIT: usize = FIRST_RECORD_BIT + HASHED_BITS;
+
+/// The bits of the headers of arrays.
+pub const ARRAY_BITS: TypeMask = TypeMask::MAX << FIRST_ARRAY_BIT;
 
 /// The leaves of a local reference; only a `Ref TAny` has the third.
 pub const REF_ADDRESS: usize = 0;
@@ -187,7 +190,9 @@ impl<'p> Reprs<'p> {
             }
             Type::Tuple(id) => {
                 let attributes = self.types.aggregates[id].attributes.iter();
-                attributes.fold(0, |mask, attribute| mask | self.mask(attribute.ty))
+                let mask = attributes.fold(0, |mask, attribute| mask | self.mask(attribute.ty));
+                // Writing a tuple with no attributes may still move the array that it is in.
+                if mask == 0 { self.own_mask(ty) } else { mask }
             }
             Type::Record(_) | Type::Any => TypeMask::MAX,
             Type::Text(..)
@@ -254,7 +259,7 @@ impl<'p> Reprs<'p> {
     }
 
     /// One type for all the item types whose arrays a reference could confuse.
-    fn item_key(&self, item: TypeId) -> TypeId {
+    pub fn item_key(&self, item: TypeId) -> TypeId {
         if self.types.kind(item) == Type::Char { TypeId::U32 } else { self.types.bare(item) }
     }
 

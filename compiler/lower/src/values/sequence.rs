@@ -6,7 +6,9 @@ use klc_typed::{Encoding, Expression, ExpressionKind, Integer, Measure, Storage,
 use smallvec::smallvec;
 
 use crate::abi::sites::Fault;
-use crate::analysis::aliasing::Domain;
+use crate::analysis::aliasing::{AliasSet, Domain};
+use crate::body::place::Location;
+use crate::body::sharing::Use;
 use crate::function::{FunctionLowerer, one};
 use crate::scopes::Ownership;
 use crate::values::operand::{Claim, Form, Memory, Operand};
@@ -108,8 +110,9 @@ impl<'p> FunctionLowerer<'_, 'p> {
     }
 
     pub fn start_inline_items(&mut self, data: Pointer, kind: u32) {
-        let (zero, control) = (self.ir.word(0u64), self.ir.word(abi::COUNT_ONE | u64::from(kind)));
+        let (zero, control) = (self.ir.int(0), self.ir.word(abi::COUNT_ONE | u64::from(kind)));
         self.ir.store_at(data.at(abi::ARRAY_VALID), Region::CONTROL, zero);
+        self.ir.store_at(data.at(abi::ARRAY_FLAGS), Region::SHARING, zero);
         self.ir.store_at(data.at(abi::DATA_CONTROL), Region::CONTROL, control);
     }
 
@@ -236,7 +239,10 @@ impl<'p> FunctionLowerer<'_, 'p> {
 
     pub fn measure(&mut self, measure: Measure, value: &'p Expression) -> Value {
         if let ExpressionKind::Read(place) = &value.kind {
-            let location = self.locate(place);
+            let mut location = self.locate(place);
+            if measure == Measure::Data {
+                self.expose_items(&mut location);
+            }
             if measure == Measure::MaxCount && self.has_unknown_storage(&location) {
                 let header = self.ir.resolve(location.memory.pointer);
                 return self.ir.call_runtime(RuntimeFunction::MaxCount, &[header])[0];
@@ -262,6 +268,17 @@ impl<'p> FunctionLowerer<'_, 'p> {
         let operand = self.evaluate(value);
         let items = self.sequence_of(&operand);
         self.measure_of(measure, operand.ty, items)
+    }
+
+    /// A raw pointer to the items is about to be made, so no block on the way may be shared.
+    fn expose_items(&mut self, location: &mut Location) {
+        self.pin(location);
+        let mut exposed = location.clone();
+        if self.reprs.item_type(location.ty).is_some() {
+            let items = self.sequence_at(location.ty, location.memory);
+            exposed = self.secure_items(exposed, items, Use::Keeps, AliasSet::NONE);
+        }
+        self.expose(&exposed);
     }
 
     fn measure_of(&mut self, measure: Measure, ty: TypeId, items: Sequence) -> Value {

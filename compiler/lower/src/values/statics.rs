@@ -17,7 +17,7 @@ pub struct Statics {
     /// Keyed by the address of the constant's parts, which every use of a named constant shares.
     values: FxHashMap<(TypeId, *const Constant), DataId>,
     items: FxHashMap<(TypeId, *const Constant), DataId>,
-    allocating_defaults: FxHashMap<TypeId, bool>,
+    defaults_with_arrays: FxHashMap<TypeId, bool>,
     pub commands: FxHashMap<FunctionId, DataId>,
 }
 
@@ -57,12 +57,19 @@ impl ProgramLowerer<'_> {
         id
     }
 
+    /// The block of a literal array. Its items start `ARRAY_PREFIX` bytes in.
     pub fn items_data(&mut self, item: TypeId, items: &[Constant]) -> DataId {
         if let Some(&id) = self.statics.items.get(&(item, items.as_ptr())) {
             return id;
         }
         let mut data = self.empty_data(item, items.len() as u32);
-        self.encode_items(&mut data, 0, item, items.iter());
+        data.size += abi::ARRAY_PREFIX;
+        write(
+            &mut data,
+            abi::ARRAY_PREFIX.wrapping_add_signed(abi::ARRAY_FLAGS),
+            &abi::ARRAY_SHARED.to_le_bytes(),
+        );
+        self.encode_items(&mut data, abi::ARRAY_PREFIX, item, items.iter());
         let id = self.output.data.push(data);
         self.statics.items.insert((item, items.as_ptr()), id);
         id
@@ -152,8 +159,9 @@ impl ProgramLowerer<'_> {
                 return refer(data, offset, Address::Data(self.text_data(bytes)));
             }
             (_, Some(item)) => {
-                header(data, abi::LIMIT_FIXED);
-                return refer(data, offset, Address::Data(self.items_data(item, items)));
+                header(data, abi::LIMIT_NONE);
+                refer(data, offset, Address::Data(self.items_data(item, items)));
+                return write(data, offset, &abi::ARRAY_PREFIX.to_le_bytes());
             }
         };
         match item {
@@ -165,33 +173,54 @@ impl ProgramLowerer<'_> {
         }
     }
 
-    /// Whether a copy of the constant needs the heap.
-    pub fn allocates(&mut self, ty: TypeId, constant: &Constant) -> bool {
+    /// Notes that the arrays of a constant become part of a value with no copy.
+    pub fn note_literals(&mut self, ty: TypeId, constant: &Constant) {
+        if !self.has_literal_array(ty, constant) {
+            return;
+        }
+        let kind = self.types.kind(ty);
+        if let Type::Nullable(inner) = kind {
+            self.note_literals(inner, constant);
+        } else if let Type::Tuple(id) = kind {
+            self.tuple_parts(id, constant).for_each(|(ty, _, part)| self.note_literals(ty, part));
+        } else if let Type::Array(item, storage) = kind {
+            self.note_shared(item);
+            if let Storage::ConstantSize(_) = storage {
+                self.note_literals(item, &Constant::Default);
+            }
+            if let Constant::Array(items) = constant {
+                items.iter().for_each(|each| self.note_literals(item, each));
+            }
+        }
+    }
+
+    /// Whether the constant holds an array that is not empty.
+    pub fn has_literal_array(&mut self, ty: TypeId, constant: &Constant) -> bool {
         let ty = self.types.bare(ty);
         let is_default = *constant == Constant::Default;
         if !self.reprs.of(ty).has_array {
             return false;
         }
-        if let Some(&known) = self.statics.allocating_defaults.get(&ty).filter(|_| is_default) {
+        if let Some(&known) = self.statics.defaults_with_arrays.get(&ty).filter(|_| is_default) {
             return known;
         }
-        let allocates = match (self.types.kind(ty), constant) {
-            (Type::Nullable(inner), _) => self.allocates(inner, constant),
+        let has_literal_array = match (self.types.kind(ty), constant) {
+            (Type::Nullable(inner), _) => self.has_literal_array(inner, constant),
             (Type::Tuple(id), _) => {
-                self.tuple_parts(id, constant).any(|(ty, _, part)| self.allocates(ty, part))
+                self.tuple_parts(id, constant).any(|(ty, _, part)| self.has_literal_array(ty, part))
             }
             (Type::Array(item, Storage::ConstantSize(_)), Constant::Default) => {
-                self.allocates(item, constant)
+                self.has_literal_array(item, constant)
             }
             (_, Constant::Array(items)) => {
-                !items.is_empty() || self.allocates(ty, &Constant::Default)
+                !items.is_empty() || self.has_literal_array(ty, &Constant::Default)
             }
             _ => false,
         };
         if is_default {
-            self.statics.allocating_defaults.insert(ty, allocates);
+            self.statics.defaults_with_arrays.insert(ty, has_literal_array);
         }
-        allocates
+        has_literal_array
     }
 }
 

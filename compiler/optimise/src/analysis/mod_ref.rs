@@ -35,6 +35,7 @@ pub struct Writes {
 
 const ANYTHING: Location = anywhere(Region::ANY);
 const CONTROL: Location = anywhere(Region::CONTROL);
+const SHARING: Location = anywhere(Region::SHARING);
 const STATE: Location = anywhere(Region::STATE);
 const BYTES: Location = anywhere(Region::BYTES);
 /// The header that a runtime_function takes first.
@@ -93,8 +94,11 @@ impl CallEffects {
             }
             // These may move items, but only to a block that no address known so far points into.
             Reserve | Preallocate | FreeUnused => {
-                effects!([TEXT_HEADER, ARRAY_HEADER, STATE, CONTROL], 0, true)
+                effects!([TEXT_HEADER, ARRAY_HEADER, STATE, CONTROL, SHARING], 0, true)
             }
+            ShareArray | ExposeArray => effects!([CONTROL, SHARING], 0, true),
+            UnshareArray => effects!([STATE, CONTROL, SHARING], 1, true),
+            IsMovable => effects!([], 0, true),
             Transcode | AppendBytes | AppendQuoted | AppendUnsigned | AppendSigned | AppendChar
             | AppendTime | AppendSingle | AppendDouble | AppendErrorText => {
                 effects!([TEXT_HEADER, BYTES, STATE, CONTROL], 0, true)

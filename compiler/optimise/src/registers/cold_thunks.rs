@@ -5,7 +5,7 @@
 
 use cranelift_entity::EntitySet;
 use klc_runtime::abi::RuntimeFunction::{
-    Allocate, Destroy, DestroyDeep, Fail, FreeArray, FreeText, Reserve,
+    Allocate, Destroy, DestroyDeep, Fail, FreeArray, FreeText, Reserve, UnshareArray,
 };
 use klc_runtime::abi::State;
 use rustc_hash::FxHashMap;
@@ -91,7 +91,8 @@ impl Thunks {
             self.redirect(function, block, |callee| match *callee {
                 Callee::Runtime(Reserve) => !grows_often,
                 Callee::Runtime(called) => {
-                    [Allocate, Fail, Destroy, DestroyDeep, FreeText, FreeArray].contains(&called)
+                    [Allocate, UnshareArray, Fail, Destroy, DestroyDeep, FreeText, FreeArray]
+                        .contains(&called)
                 }
                 Callee::Function(id) => destroyers.contains(id),
                 Callee::Import(_) | Callee::Indirect(..) => false,
