@@ -14,6 +14,7 @@ mod lsp;
 mod new;
 mod passes;
 mod pipeline;
+mod progress;
 mod report;
 mod temporary;
 mod test;

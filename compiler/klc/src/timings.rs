@@ -6,8 +6,11 @@ use std::time::{Duration, Instant};
 
 use klc_optimise::Pass;
 
+use crate::progress::Progress;
+
 pub struct Timings {
     shown: bool,
+    progress: Option<Progress>,
     start: Instant,
     stages: Vec<(&'static str, Duration)>,
     passes: BTreeMap<Pass, Duration>,
@@ -15,13 +18,16 @@ pub struct Timings {
 
 impl Timings {
     pub fn new(shown: bool) -> Timings {
-        Timings { shown, start: Instant::now(), stages: Vec::new(), passes: BTreeMap::new() }
+        let (stages, passes) = Default::default();
+        Timings { shown, progress: Progress::start(), start: Instant::now(), stages, passes }
     }
 
     /// Runs `work`, and adds its time to the stage `name`.
     pub fn stage<T>(&mut self, name: &'static str, work: impl FnOnce() -> T) -> T {
         let start = Instant::now();
+        self.progress.iter().for_each(|progress| progress.show(Some(name)));
         let result = work();
+        self.progress.iter().for_each(|progress| progress.show(None));
         match self.stages.iter_mut().find(|(known, _)| *known == name) {
             Some((_, time)) => *time += start.elapsed(),
             None => self.stages.push((name, start.elapsed())),

@@ -2,7 +2,7 @@
 
 use std::os::unix::fs::{PermissionsExt, symlink};
 
-use klc_tests::{Scratch, klc, klc_path, root, run};
+use klc_tests::{Scratch, have_tool, klc, klc_path, root, run};
 
 use crate::{FAULTY, HELLO};
 
@@ -141,6 +141,27 @@ fn a_temporary_folder_that_will_not_do_is_named() {
             .exits(2)
             .complains("TMPDIR");
     }
+}
+
+#[test]
+fn a_long_build_shows_its_stage_on_a_terminal_and_wipes_it() {
+    if !have_tool("script") {
+        return;
+    }
+    let scratch = Scratch::with("a.kl", HELLO);
+    // The source arrives late, so the build takes as long as the delay.
+    let shown = |redirection: &str| {
+        let build = format!("(sleep 4; cat a.kl) | \"$KLC\" check /dev/stdin {redirection}");
+        let mut script = scratch.command("script");
+        script.args(["-qc", &build, "/dev/null"]).env("KLC", klc_path()).env("TERM", "xterm");
+        run(&mut script).exits(0).stdout
+    };
+    std::thread::scope(|scope| {
+        let piped = scope.spawn(|| shown("2>&1 | cat"));
+        let slow = shown("");
+        assert!(slow.contains("\rklc: parse (") && slow.ends_with("    \r"), "{slow:?}");
+        assert_eq!(piped.join().unwrap(), "");
+    });
 }
 
 #[test]
