@@ -2,8 +2,15 @@
 
 use crate::{Libc, Linker, Processor, System, Target};
 
-pub const ALL: &[Target] =
-    &[X86_64_LINUX, AARCH64_LINUX, X86_64_MUSL, X86_64_MACOS, AARCH64_MACOS, X86_64_WINDOWS];
+pub const ALL: &[Target] = &[
+    X86_64_LINUX,
+    AARCH64_LINUX,
+    X86_64_MUSL,
+    X86_64_MACOS,
+    AARCH64_MACOS,
+    X86_64_WINDOWS,
+    X86_64_MINGW,
+];
 
 const X86_64_LINUX: Target = Target {
     name: "x86_64-unknown-linux-gnu",
@@ -64,6 +71,24 @@ const X86_64_WINDOWS: Target = Target {
     libc: Libc::Microsoft,
     baseline_features: &[],
     linker: None,
+};
+
+const X86_64_MINGW: Target = Target {
+    name: "x86_64-pc-windows-gnu",
+    libc: Libc::Gnu,
+    linker: Some(Linker {
+        native_program: "gcc",
+        cross_program: "x86_64-w64-mingw32-gcc",
+        install: "install MinGW-w64; in MSYS2: pacman -S mingw-w64-ucrt-x86_64-gcc",
+        cross_install: "install it; on Debian or Ubuntu: apt install gcc-mingw-w64-x86-64-win32",
+        flags: &["-Wl,--no-insert-timestamp"],
+        executable_flags: &["-Wl,--gc-sections"],
+        // No symbol is marked for export, so the linker exports every global one. Left to choose
+        // the address, it would go by the temporary path.
+        shared_flags: &["-shared", "-Wl,--disable-auto-image-base"],
+        libraries: &[],
+    }),
+    ..X86_64_WINDOWS
 };
 
 const fn linux_linker(cross_program: &'static str, cross_install: &'static str) -> Linker {

@@ -16,7 +16,7 @@ pub struct Target {
     pub libc: Libc,
     /// Cranelift's names for the features of [`Cpu::Baseline`].
     pub baseline_features: &'static [&'static str],
-    /// None if only objects can be made.
+    /// None if klc makes only objects and static libraries.
     pub linker: Option<Linker>,
 }
 
@@ -134,7 +134,7 @@ impl Target {
             (Product::Executable, _) => ("", ""),
             (Product::Object, System::Windows) => ("", ".obj"),
             (Product::Object, _) => ("", ".o"),
-            (Product::StaticLibrary, System::Windows) => ("", ".lib"),
+            (Product::StaticLibrary, _) if self.libc == Libc::Microsoft => ("", ".lib"),
             (Product::StaticLibrary, _) => ("lib", ".a"),
             (Product::SharedLibrary, System::Windows) => ("", ".dll"),
             (Product::SharedLibrary, System::MacOs) => ("lib", ".dylib"),
@@ -159,9 +159,8 @@ impl Target {
             (Environment::Unknown | Environment::Gnu, System::Linux) => Libc::Gnu,
             (Environment::Musl, System::Linux) => Libc::Musl,
             (Environment::Unknown, System::MacOs) => Libc::Apple,
-            (Environment::Unknown | Environment::Gnu | Environment::Msvc, System::Windows) => {
-                Libc::Microsoft
-            }
+            (Environment::Gnu, System::Windows) => Libc::Gnu,
+            (Environment::Unknown | Environment::Msvc, System::Windows) => Libc::Microsoft,
             _ => return None,
         };
         let wanted = (processor, system, libc);
@@ -224,7 +223,8 @@ mod tests {
             ("aarch64-linux-gnu", "aarch64-unknown-linux-gnu"),
             ("x86_64-linux", "x86_64-unknown-linux-gnu"),
             ("arm64-apple-darwin", "aarch64-apple-darwin"),
-            ("x86_64-pc-windows-gnu", "x86_64-pc-windows-msvc"),
+            ("x86_64-pc-windows", "x86_64-pc-windows-msvc"),
+            ("x86_64-linux-musl", "x86_64-unknown-linux-musl"),
         ] {
             assert_eq!(Target::parse(spelling).unwrap().name, name);
         }

@@ -31,8 +31,12 @@ pub fn run_case(path: &Path) -> Result<(), String> {
         check(path, &expected)?;
     }
     let valgrind = variable("KLC_TEST_VALGRIND").is_some();
-    let emulated = variable("KLC_TEST_TARGET").is_some();
-    if !expected.runs || (expected.native_only.is_some() && (valgrind || emulated)) {
+    let target = variable("KLC_TEST_TARGET");
+    let is_windows = target.as_ref().is_some_and(|target| target.contains("windows"));
+    if !expected.runs
+        || (expected.native_only.is_some() && (valgrind || target.is_some()))
+        || (expected.unix_only.is_some() && is_windows)
+    {
         return Ok(());
     }
     let modes = variable("KLC_TEST_MODES");
@@ -108,7 +112,7 @@ fn build_and_run(
     };
     // The program gets an empty folder to work in, apart from its own.
     let (built, scratch) = (Scratch::new(), Scratch::new());
-    let program = built.path().join("program");
+    let program = built.path().join("program.exe");
     let mut build = klc();
     build.args(["build", "--format", "short"]).args(flag).args(&expected.flags);
     build.arg(path).arg("-o").arg(&program);
@@ -122,9 +126,8 @@ fn build_and_run(
     }
 
     let mut command = Command::new(&program);
-    if let Some((architecture, _)) = target.as_ref().and_then(|target| target.split_once('-')) {
-        command = Command::new(format!("qemu-{architecture}"));
-        command.arg("-L").arg(format!("/usr/{architecture}-linux-gnu")).arg(&program);
+    if let Some(target) = &target {
+        command = crate::foreign_command(target, &program);
     } else if valgrind {
         command = Command::new("valgrind");
         command.args(["--quiet", VALGRIND_FAULT]).arg(&program);

@@ -21,6 +21,8 @@ pub struct Expectations {
     pub flags: Vec<String>,
     /// Why the program cannot run under Valgrind or an emulator.
     pub native_only: Option<String>,
+    /// Why it is not run on Windows.
+    pub unix_only: Option<String>,
 }
 
 /// `//~ error CODE [words]`, or the same for a warning or advice.
@@ -76,6 +78,7 @@ impl Expectations {
             "no-warnings" => self.exact_warnings = true,
             "no-advice" => self.exact_advice = true,
             "native-only" => self.native_only = Some(value.to_owned()),
+            "unix-only" => self.unix_only = Some(value.to_owned()),
             _ => return Err(format!("`//! {name}` is not a directive")),
         }
         Ok(())

@@ -39,6 +39,36 @@ pub fn klc() -> Command {
     command
 }
 
+/// Runs an executable for another target: under Wine or qemu, unless only its C library differs.
+pub fn foreign_command(target: &str, program: &Path) -> Command {
+    let processor = target.split('-').next().unwrap_or_default();
+    let mut command;
+    if target.contains("windows") {
+        command = Command::new("wine");
+        // Wine reads names by the locale, and would offer to install .NET and a browser.
+        command.env("LC_ALL", "C.UTF-8").env("WINEDLLOVERRIDES", "mscoree,mshtml=");
+        command.env("WINEDEBUG", "-all").env("WINEPREFIX", klc_path().with_file_name("wine"));
+    } else if processor == std::env::consts::ARCH {
+        return Command::new(program);
+    } else {
+        command = Command::new(format!("qemu-{processor}"));
+        command.arg("-L").arg(format!("/usr/{processor}-linux-gnu"));
+    }
+    command.arg(program);
+    command
+}
+
+/// Whether klc has the target's runtime, or can build it. If not, says that the test skips.
+pub fn have_runtime(target: &str) -> bool {
+    let built = Scratch::new().klc(&["runtime", "--target", target]);
+    if built.stderr.contains("rustup target add") {
+        skip(&format!("rustc lacks the target {target}"));
+        return false;
+    }
+    built.exits(0);
+    true
+}
+
 /// Whether `tool` is on the path. If not, says that the test skips; under `CI=true`, fails it.
 pub fn have_tool(tool: &str) -> bool {
     let path = std::env::var_os("PATH").unwrap_or_default();

@@ -1,6 +1,6 @@
 //! The Linux executables that klc writes itself.
 
-use klc_tests::{Scratch, have_tool, klc, run, skip};
+use klc_tests::{Scratch, have_runtime, have_tool, klc, run, skip};
 use object::elf::{self, FileHeader64};
 use object::read::elf::{Dyn, ElfFile64, FileHeader, ProgramHeader};
 use object::{LittleEndian as LE, Object, ObjectSection, ObjectSymbol};
@@ -154,16 +154,10 @@ fn a_program_with_exports_is_an_executable_too() {
 
 #[test]
 fn musl_runs_its_executables() {
-    if !have_tool("musl-gcc") {
-        return;
+    const TARGET: &str = "x86_64-unknown-linux-musl";
+    if have_tool("musl-gcc") && have_runtime(TARGET) {
+        run(&mut build(EXTERNALS, &["--target", TARGET]).command("a")).prints(EXTERNALS_OUTPUT);
     }
-    let scratch = Scratch::with("a.kl", EXTERNALS);
-    let built = scratch.klc(&["build", "a.kl", "--target", "x86_64-unknown-linux-musl"]);
-    if built.stderr.contains("rustup target add") {
-        return skip("rustc lacks the musl target");
-    }
-    built.exits(0);
-    run(&mut scratch.command("a")).prints(EXTERNALS_OUTPUT);
 }
 
 fn build(source: &str, flags: &[&str]) -> Scratch {

@@ -1,6 +1,6 @@
 //! Objects for every target, read back; and what klc says when a target needs something.
 
-use klc_tests::{Scratch, have_tool, klc, run};
+use klc_tests::{Scratch, have_runtime, have_tool, klc, run};
 use object::{
     Architecture, BinaryFormat, Object, ObjectSection, ObjectSymbol, RelocationFlags,
     RelocationTarget, macho,
@@ -9,13 +9,14 @@ use object::{
 const LIBRARY: &str = include_str!("../clients/geo.kl");
 const PROGRAM: &str = include_str!("../clients/debugged.kl");
 
-const TARGETS: [(&str, BinaryFormat, Architecture); 6] = [
+const TARGETS: [(&str, BinaryFormat, Architecture); 7] = [
     ("x86_64-unknown-linux-gnu", BinaryFormat::Elf, Architecture::X86_64),
     ("aarch64-unknown-linux-gnu", BinaryFormat::Elf, Architecture::Aarch64),
     ("x86_64-apple-darwin", BinaryFormat::MachO, Architecture::X86_64),
     ("aarch64-apple-darwin", BinaryFormat::MachO, Architecture::Aarch64),
     ("x86_64-pc-windows-msvc", BinaryFormat::Coff, Architecture::X86_64),
     ("x86_64-unknown-linux-musl", BinaryFormat::Elf, Architecture::X86_64),
+    ("x86_64-pc-windows-gnu", BinaryFormat::Coff, Architecture::X86_64),
 ];
 
 #[test]
@@ -74,8 +75,15 @@ fn code_needs_no_absolute_address() {
 
 #[test]
 fn exports_follow_each_platforms_calling_convention() {
-    let conventions =
-        ["system_v", "system_v", "system_v", "apple_aarch64", "windows_fastcall", "system_v"];
+    let conventions = [
+        "system_v",
+        "system_v",
+        "system_v",
+        "apple_aarch64",
+        "windows_fastcall",
+        "system_v",
+        "windows_fastcall",
+    ];
     let scratch = Scratch::with("geo.kl", LIBRARY);
     for ((target, ..), convention) in TARGETS.into_iter().zip(conventions) {
         let listing =
@@ -133,8 +141,7 @@ fn what_is_missing_is_named() {
         .complains("apt install gcc-")
         .complains("-linux-gnu-gcc`");
     let listed = run(klc().arg("targets")).stdout;
-    for line in listed.lines().filter(|line| line.contains("needs rustc") && !line.contains("msvc"))
-    {
+    for line in listed.lines().filter(|line| line.contains("needs rustc")) {
         let target = line.split(' ').next().unwrap();
         attempt(&["--target", target, "--emit", "staticlib"], "KLC_RUSTC", "no-such-rustc")
             .complains(&format!("rustup target add {target}"));
@@ -223,6 +230,29 @@ fn number_after(text: &str, label: &str) -> u32 {
     word.strip_prefix("0x")
         .map_or_else(|| word.parse(), |hex| u32::from_str_radix(hex, 16))
         .unwrap()
+}
+
+#[test]
+fn a_macos_executable_links_with_the_runtime() {
+    let target = TARGETS[3].0;
+    if !have_tool("python-zig") || !have_runtime(target) {
+        return;
+    }
+    let scratch = Scratch::with("a.kl", include_str!("library/programs/system.kl"));
+    let driver = "#!/bin/sh\n# klc starts with `-arch arm64`.\nshift 2\n\
+                  exec python-zig cc -target aarch64-macos.11.0 \"$@\"\n";
+    scratch.write("driver", driver);
+    // Another process copies it, so that no other thread of this test still has it open for writing.
+    run(scratch.command("install").args(["driver", "cc"])).exits(0);
+    let mut command = klc();
+    command.current_dir(scratch.path()).env("KLC_CC", scratch.path().join("cc"));
+    run(command.args(["build", "a.kl", "--target", target])).exits(0);
+    let bytes = scratch.read("a");
+    let file = object::File::parse(&*bytes).unwrap();
+    assert_eq!((file.format(), file.kind()), (BinaryFormat::MachO, object::ObjectKind::Executable));
+    let imports = file.imports().unwrap();
+    assert!(imports.iter().any(|import| import.name() == b"_rename"));
+    assert!(imports.iter().all(|import| import.library() == b"/usr/lib/libSystem.B.dylib"));
 }
 
 #[test]

@@ -115,7 +115,9 @@ pub fn target(triple: Option<&str>) -> Outcome<&'static Target> {
 
 impl<'a> Job<'a> {
     pub fn new(paths: &[PathBuf], settings: &'a Compile) -> Outcome<Job<'a>> {
-        let is_linked = |path: &PathBuf| files::has_extension(path, &["o", "a", "so", "dylib"]);
+        let is_linked = |path: &PathBuf| {
+            files::has_extension(path, &["o", "a", "so", "dylib", "obj", "lib", "dll"])
+        };
         let (linked, sources): (Vec<_>, Vec<_>) = paths.iter().cloned().partition(is_linked);
         if let Some(path) =
             sources.iter().find(|path| files::has_extension(path, &["c", "cc", "cpp"]))

@@ -5,7 +5,7 @@ use std::io::{self, Cursor};
 use std::path::{Path, PathBuf};
 
 use ar_archive_writer::{ArchiveKind, DEFAULT_OBJECT_READER, NewArchiveMember};
-use klc_targets::{Format, Target};
+use klc_targets::{Format, Libc, Target};
 use object::read::archive::ArchiveFile;
 
 use crate::Error;
@@ -21,11 +21,19 @@ pub fn build(
     for input in inputs {
         add_input(&mut members, input).map_err(Error::reading(input))?;
     }
-    members.push(member("runtime.o", Runtime::of(target)?.core()));
+    let runtime = Runtime::of(target)?;
+    members.push(member("runtime.o", runtime.core()));
+    // Microsoft's libraries have no 128-bit division.
+    if target.libc == Libc::Microsoft {
+        let builtins = runtime.builtins().zip(0..);
+        members
+            .extend(builtins.map(|(bytes, ordinal)| member(&format!("builtin{ordinal}.o"), bytes)));
+    }
 
     let kind = match target.format() {
         Format::Elf => ArchiveKind::Gnu,
         Format::MachO => ArchiveKind::Darwin,
+        Format::Coff if target.libc == Libc::Gnu => ArchiveKind::Gnu,
         Format::Coff => ArchiveKind::Coff,
     };
     let mut archive = Cursor::new(Vec::new());

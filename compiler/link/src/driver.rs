@@ -21,7 +21,7 @@ pub fn usual(target: &Target, linker: &Linker) -> &'static str {
 
 pub fn link(request: &Request) -> Result<Vec<u8>, Error> {
     let target = request.target;
-    let linker = target.linker.as_ref().ok_or(Error::OnlyObjects(target))?;
+    let linker = target.linker.as_ref().ok_or(Error::NoLinker(target))?;
     let advice = if target.is_host() { linker.install } else { linker.cross_install };
     let program = chosen().unwrap_or_else(|| usual(target, linker).into());
     for input in request.inputs {
@@ -40,7 +40,13 @@ pub fn link(request: &Request) -> Result<Vec<u8>, Error> {
     }
 
     let folder = crate::temporary_folder()?;
-    let output = folder.path().join("output");
+    // A DLL records the name that it is made under. MinGW adds to a name that has no extension.
+    let output = folder.path().join(match (target.system, request.product) {
+        (System::Windows, Product::SharedLibrary) => {
+            Path::new(request.file_name).with_extension("dll")
+        }
+        _ => "output.exe".into(),
+    });
     let mut command = Command::new(&program);
     command.stdin(Stdio::null()).args(linker.flags).arg("-o").arg(&output);
     if request.product == Product::SharedLibrary {

@@ -16,7 +16,7 @@ pub enum Error {
     Temporary(PathBuf, io::Error),
     /// These inputs mean nothing to this kind of output.
     Unused(&'static str, &'static str),
-    OnlyObjects(&'static Target),
+    NoLinker(&'static Target),
     /// A program could not be started; `advice` says how to get it.
     MissingTool {
         program: String,
@@ -78,10 +78,11 @@ impl fmt::Display for Error {
                 f,
                 "{inputs} cannot go into `--emit {kind}`; give them to the linker that uses it"
             ),
-            Error::OnlyObjects(target) => write!(
+            Error::NoLinker(target) => write!(
                 f,
-                "linking for {target:?} is not supported, because the runtime has no port to it\n\
-                 help: `--emit obj` writes an object"
+                "klc does not drive the linker of {target:?}\n\
+                 help: give that linker what `--emit staticlib` or `--emit obj` writes, or build for \
+                 x86_64-pc-windows-gnu"
             ),
             Error::MissingTool { program, cause, purpose, advice } => {
                 let cause = describe_cause(cause);

@@ -22,9 +22,6 @@ pub struct Runtime(Cow<'static, [u8]>);
 
 impl Runtime {
     pub fn of(target: &'static Target) -> Result<Runtime, Error> {
-        if target.linker.is_none() {
-            return Err(Error::OnlyObjects(target));
-        }
         if let Some(runtime) = Runtime::ready(target) {
             return Ok(runtime);
         }
@@ -53,6 +50,11 @@ impl Runtime {
     /// The runtime proper.
     pub fn core(&self) -> &[u8] {
         self.objects().next().unwrap_or_default()
+    }
+
+    /// The routines that a C compiler's own library would otherwise give.
+    pub fn builtins(&self) -> impl Iterator<Item = &[u8]> {
+        self.objects().skip(2)
     }
 
     /// The runtime proper, the start-up code, and the built-in routines.
