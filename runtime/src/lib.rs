@@ -13,6 +13,11 @@ macro_rules! routines {
         impl $table {
             pub const ALL: &[Self] = &[$(Self::$name),*];
 
+            /// Its symbol, without the version of the ABI.
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$name => stringify!($function),)* }
+            }
+
             /// The function that the library's source calls by this name.
             pub fn named(name: &str) -> Option<Self> {
                 match name {

@@ -102,6 +102,7 @@ pub fn scalar_type(scalar: Scalar) -> ir::Type {
         Scalar::I64 => types::I64,
         Scalar::F32 => types::F32,
         Scalar::F64 => types::F64,
+        Scalar::V128 => types::I8X16,
     }
 }
 

@@ -224,6 +224,9 @@ pub struct Compile {
     /// Write each function to standard error whenever this pass has run on it
     #[arg(long, value_name = "NAME", value_parser = crate::passes::named)]
     pub dump_after: Vec<Pass>,
+    /// Say of each loop whether it is vectorised, and if not, why
+    #[arg(long)]
+    pub explain_loops: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]

@@ -1,6 +1,9 @@
 //! The options that list, switch off and show the optimiser's passes.
 
-use klc_optimise::{Pass, Report};
+use std::collections::BTreeSet;
+
+use klc_diagnostics::{Origin, Sources};
+use klc_optimise::{Options, Pass, Report};
 
 use crate::report;
 
@@ -36,5 +39,20 @@ pub fn show_dumps(wanted: &[Pass], found: &Report) {
         if found.dumps.iter().all(|dump| dump.pass != pass) {
             report::note(&format!("// {pass} did not run on any function"));
         }
+    }
+}
+
+/// Writes a line for each of the program's own loops to standard error. A loop that is inlined in
+/// several places has one for each different verdict.
+pub fn explain_loops(sources: &Sources, options: Options, found: &Report) {
+    if !options.enables(Pass::VersionLoops) {
+        return report::note("no loop is vectorised with -O0, or without the pass `version-loops`");
+    }
+    let own = found.loops.iter().filter_map(|&(span, verdict)| {
+        let (file, at) = (sources.get(span.file), sources.position(span));
+        (file.origin == Origin::Program).then(|| (file.path.clone(), at.line, at.column, verdict))
+    });
+    for (path, line, column, verdict) in BTreeSet::from_iter(own) {
+        report::note(&format!("{}:{line}:{column}: {verdict}", path.display()));
     }
 }

@@ -70,10 +70,14 @@ impl Checked {
             verify,
             disabled: settings.disable_pass.iter().copied().collect(),
             dump_after: settings.dump_after.iter().copied().collect(),
+            explain_loops: settings.explain_loops,
             time_passes: settings.timings == Some(Detail::Passes),
         };
         let found = timings.stage("optimise", || klc_optimise::run(&mut program, passes));
         crate::passes::show_dumps(&settings.dump_after, &found);
+        if settings.explain_loops {
+            crate::passes::explain_loops(&self.sources, passes, &found);
+        }
         timings.add_passes(&found.times);
         let (cpu, peephole) = (settings.cpu.unwrap_or(cpu), passes.enables(Pass::X86Peephole));
         let options = klc_codegen::Options { target, cpu, optimise, peephole, debug, verify };

@@ -75,6 +75,7 @@ impl Operation {
             | Operation::Binary(..)
             | Operation::Compare(..)
             | Operation::Overflows(..)
+            | Operation::Vector(..)
             | Operation::Select(..) => Effects { purity: Purity::Pure, ..IMPURE },
             Operation::Load(access) => Effects {
                 purity: Purity::ReadOnly,

@@ -77,6 +77,8 @@ pub enum Scalar {
     I64,
     F32,
     F64,
+    /// 128 bits, which each vector operation divides into lanes. Its only constant is 0.
+    V128,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -139,8 +141,15 @@ impl Function {
 }
 
 impl Scalar {
-    pub const ALL: &[Scalar] =
-        &[Scalar::I8, Scalar::I16, Scalar::I32, Scalar::I64, Scalar::F32, Scalar::F64];
+    pub const ALL: &[Scalar] = &[
+        Scalar::I8,
+        Scalar::I16,
+        Scalar::I32,
+        Scalar::I64,
+        Scalar::F32,
+        Scalar::F64,
+        Scalar::V128,
+    ];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -150,6 +159,7 @@ impl Scalar {
             Scalar::I64 => "i64",
             Scalar::F32 => "f32",
             Scalar::F64 => "f64",
+            Scalar::V128 => "v128",
         }
     }
 
@@ -159,6 +169,7 @@ impl Scalar {
             Scalar::I16 => 2,
             Scalar::I32 | Scalar::F32 => 4,
             Scalar::I64 | Scalar::F64 => 8,
+            Scalar::V128 => 16,
         }
     }
 
@@ -167,7 +178,7 @@ impl Scalar {
     }
 
     pub fn mask(self) -> u64 {
-        u64::MAX >> (64 - self.bits())
+        u64::MAX >> 64u32.saturating_sub(self.bits())
     }
 
     pub fn is_float(self) -> bool {
@@ -176,7 +187,7 @@ impl Scalar {
 
     /// The number that these bits mean when signed.
     pub fn signed(self, bits: u64) -> i64 {
-        let unused = 64 - self.bits();
+        let unused = 64u32.saturating_sub(self.bits());
         ((bits << unused) as i64) >> unused
     }
 }

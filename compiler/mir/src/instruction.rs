@@ -3,7 +3,7 @@
 use cranelift_entity::entity_impl;
 use klc_runtime::abi::RuntimeFunction;
 
-use super::{Block, FunctionId, ImportId, Position, Signature, Value, Values};
+use super::{Block, FunctionId, ImportId, Position, Scalar, Signature, Value, Values, Vector};
 
 /// Declares an enum of operators, each spelled in MIR's text as it is here.
 macro_rules! operators {
@@ -23,6 +23,7 @@ macro_rules! operators {
         }
     };
 }
+pub(crate) use operators;
 
 #[derive(Clone)]
 pub struct Instruction {
@@ -42,6 +43,8 @@ pub enum Operation {
     Overflows(Overflow, Value, Value),
     /// A truth value, then the values for true and for false.
     Select(Value, Value, Value),
+    /// With the type of its lanes.
+    Vector(Vector, Scalar, Values),
     Load(Access),
     Store(Access, Value),
     /// Copies `size`, an `I64`, bytes, which may overlap. If it is 0 the addresses may be null.

@@ -13,6 +13,7 @@ mod instruction;
 mod operands;
 pub mod parse;
 pub mod print;
+mod vector;
 pub mod verify;
 
 pub use builder::{Builder, Pointer};
@@ -20,6 +21,7 @@ pub use effects::*;
 pub use flow::*;
 pub use function::*;
 pub use instruction::*;
+pub use vector::Vector;
 
 use cranelift_entity::{PrimaryMap, entity_impl};
 use klc_runtime::abi;

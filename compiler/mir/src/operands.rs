@@ -50,6 +50,11 @@ macro_rules! operand_walks {
                         visit($get(b));
                         visit($get(c));
                     }
+                    Operation::Vector(_, _, operands) => {
+                        for operand in operands {
+                            visit($get(operand));
+                        }
+                    }
                     Operation::Load(access) => visit($get(&$($mutable)? access.base)),
                     Operation::Store(access, value) => {
                         visit($get(&$($mutable)? access.base));

@@ -12,10 +12,6 @@ use crate::*;
 
 type Parsed<T> = Result<T, String>;
 
-/// The runtime functions that a call may name.
-const RUNTIME_FUNCTIONS: &[RuntimeFunction] =
-    &[RuntimeFunction::Fail, RuntimeFunction::AppendBytes];
-
 /// The error quotes the line that is wrong. The program has yet to be verified.
 pub fn program(text: &str) -> Parsed<Program> {
     let mut program = Program::default();
@@ -160,6 +156,10 @@ impl<'a> Parser<'a> {
                 Operation::Overflows(overflow, self.value()?, self.value()?)
             }
             "Select" => Operation::Select(self.value()?, self.value()?, self.value()?),
+            "Vector" => {
+                let vector = Vector::named(self.word()?).ok_or("no such vector operation")?;
+                Operation::Vector(vector, scalar(self.word()?)?, self.all_but(0)?)
+            }
             "Load" => Operation::Load(self.access()?),
             "Store" => Operation::Store(self.access()?, self.value()?),
             "Zero" => Operation::Zero { to: self.value()?, size: self.value()? },
@@ -175,8 +175,8 @@ impl<'a> Parser<'a> {
 
     fn call(&mut self, words_after: usize) -> Parsed<Box<Call>> {
         let name = self.word()?;
-        let callee = match RUNTIME_FUNCTIONS.iter().find(|it| it.symbol() == name) {
-            Some(&function) => Callee::Runtime(function),
+        let callee = match RuntimeFunction::named(name) {
+            Some(function) => Callee::Runtime(function),
             None => Callee::Function(numbered(name, "f")?),
         };
         Ok(Box::new(Call { callee, arguments: self.all_but(words_after)? }))

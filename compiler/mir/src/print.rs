@@ -82,7 +82,7 @@ impl Display for Address {
         match self {
             Address::Data(id) => write!(out, "{id}"),
             Address::Function(id) => write!(out, "{id}"),
-            Address::Runtime(function) => write!(out, "{}", function.symbol()),
+            Address::Runtime(function) => write!(out, "{}", function.name()),
         }
     }
 }
@@ -123,6 +123,7 @@ impl Printer<'_> {
             Operation::Compare(condition, ..) => format!("{} {all}", condition.name()),
             Operation::Overflows(overflow, ..) => format!("Overflows {} {all}", overflow.name()),
             Operation::Select(..) => format!("Select {all}"),
+            Operation::Vector(vector, lane, _) => format!("Vector {} {lane} {all}", vector.name()),
             Operation::Load(access) => format!("Load {}", self.access(access)),
             Operation::Store(access, value) => {
                 format!("Store {}, {}", self.access(access), self.value(*value))
@@ -173,7 +174,7 @@ impl Printer<'_> {
     fn call(&self, call: &Call) -> String {
         let callee = match &call.callee {
             Callee::Function(id) => id.to_string(),
-            Callee::Runtime(function) => function.symbol().to_string(),
+            Callee::Runtime(function) => function.name().to_string(),
             Callee::Import(id) => id.to_string(),
             Callee::Indirect(target, _) => format!("*{}", self.value(*target)),
         };
@@ -219,7 +220,7 @@ impl Printer<'_> {
             Some(Constant::Bits(bits)) => match scalar {
                 Scalar::F32 => format!("{:?}_f32", f32::from_bits(bits as u32)),
                 Scalar::F64 => format!("{:?}_f64", f64::from_bits(bits)),
-                Scalar::I8 | Scalar::I16 | Scalar::I32 | Scalar::I64 => {
+                Scalar::I8 | Scalar::I16 | Scalar::I32 | Scalar::I64 | Scalar::V128 => {
                     format!("{}_{scalar}", scalar.signed(bits))
                 }
             },

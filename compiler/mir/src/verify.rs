@@ -120,7 +120,7 @@ impl Verifier<'_> {
         use Scalar::{I8, I32, I64};
         let of = |value: &Value| self.function.scalar(*value);
         let result = instruction.result.as_ref().map(of);
-        let pair = |a: &Value, b: &Value| (of(a) == of(b)).then(|| of(a));
+        let pair = |a: &Value, b: &Value| (of(a) == of(b) && of(a) != Scalar::V128).then(|| of(a));
         let fits = match &instruction.operation {
             Operation::Unary(unary, a) => result.is_some_and(|to| converts(*unary, of(a), to)),
             Operation::Binary(binary, a, b) => {
@@ -135,6 +135,10 @@ impl Verifier<'_> {
             }
             Operation::Select(test, a, b) => {
                 of(test) == I8 && result.is_some() && pair(a, b) == result
+            }
+            Operation::Vector(vector, lane, operands) => {
+                let (taken, given) = vector.signature(*lane);
+                *lane != Scalar::V128 && operands.iter().map(of).eq(taken) && result == Some(given)
             }
             Operation::Load(access) => of(&access.base) == I64 && result.is_some(),
             Operation::Store(access, _) => of(&access.base) == I64 && result.is_none(),
@@ -227,7 +231,7 @@ impl Verifier<'_> {
 }
 
 fn converts(unary: Unary, from: Scalar, to: Scalar) -> bool {
-    let integers = !from.is_float() && !to.is_float();
+    let integers = from <= Scalar::I64 && to <= Scalar::I64;
     let word = |scalar| matches!(scalar, Scalar::I32 | Scalar::I64);
     match unary {
         Unary::Copy => word(from) && from == to,

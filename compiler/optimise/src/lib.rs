@@ -24,7 +24,8 @@ use klc_mir::{Callee, Function, FunctionId, Program, verify};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-pub use observer::{Dump, Report};
+pub use loops::vectorise::Obstacle;
+pub use observer::{Dump, Report, Verdict};
 pub use passes::{Pass, PassSet};
 
 use analysis::call_graph::{CallGraph, Scc};
@@ -45,6 +46,7 @@ pub struct Options {
     pub disabled: PassSet,
     pub dump_after: PassSet,
     pub time_passes: bool,
+    pub explain_loops: bool,
 }
 
 impl Options {

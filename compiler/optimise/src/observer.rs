@@ -1,11 +1,14 @@
 //! Times, dumps and verifies the passes as they run.
 
+use std::fmt;
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use klc_mir::{Function, FunctionId, Program, verify};
+use klc_diagnostics::Span;
+use klc_mir::{Function, FunctionId, Position, Program, verify};
 
 use crate::Options;
+use crate::loops::vectorise::Obstacle;
 use crate::passes::{Outcome, Pass};
 
 /// What [`Options`] asked to be told.
@@ -15,6 +18,26 @@ pub struct Report {
     pub dumps: Vec<Dump>,
     /// The time of each pass that ran, added up over all threads.
     pub times: Vec<(Pass, Duration)>,
+    /// With [`Options::explain_loops`]: what became of each copy of each loop.
+    pub loops: Vec<(Span, Verdict)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Verdict {
+    /// With the number of iterations that run at once.
+    Vectorised(u32),
+    Unrolled,
+    Scalar(Obstacle),
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Verdict::Vectorised(width) => write!(out, "vectorised, {width} iterations at a time"),
+            Verdict::Unrolled => write!(out, "not vectorised: it is short, and is unrolled"),
+            Verdict::Scalar(obstacle) => write!(out, "not vectorised: {obstacle}"),
+        }
+    }
 }
 
 pub struct Dump {
@@ -76,6 +99,12 @@ impl Observer {
             self.record(|it| it.dumps.push(Dump { pass, text, subject: Subject::Program }));
         }
         self.verify(pass.name(), || verify::verify(program));
+    }
+
+    pub fn remark(&self, position: Position, verdict: Verdict) {
+        if let Some(span) = position.span().filter(|_| self.options.explain_loops) {
+            self.record(|report| report.loops.push((span, verdict)));
+        }
     }
 
     pub fn verify(&self, stage: &str, verify: impl FnOnce() -> Result<(), String>) {

@@ -10,7 +10,7 @@ use crate::analysis::frequency;
 use crate::analysis::loop_forest::LoopForest;
 use crate::calls::{inline, pure_call_cse, tail_recursion};
 use crate::counts::{elide, inline_destroy, stack_allocate};
-use crate::loops::{licm, peel, predictive_commoning, reassociate, rotate, unroll, unswitch};
+use crate::loops::{licm, reassociate, rotate, unroll, unswitch, versioning};
 use crate::pipeline::Pipeline;
 use crate::registers::{cold_thunks, loop_registers, sink, split_live_ranges};
 use crate::required::{block_layout, expand, global_dce, no_fail, simplify_cfg, stack_check};
@@ -81,18 +81,18 @@ passes! {
     ShortTexts "short-texts" Optional "Inlines appending and comparing short texts of known size",
         Fixpoint, OnFunction(|it| short_texts::run(it.function, it.repeated).into());
     Unroll "unroll" Optional "Fully unrolls a small inner loop between constants",
-        CopiedLoops, OnFunction(|it| unroll::run(it.function, it.repeated).into());
+        CopiedLoops, OnFunction(|it| unroll::run(it.function, it.repeated, it.context).into());
     HoistLoads "hoist-loads" Optional "Moves invariant loads that cannot fault out of loops",
         None, OnFunction(|it| licm::loads(it.function, it.context).into());
     Unswitch "unswitch" Optional "Copies an inner loop for each side of an invariant branch",
         CopiedLoops, OnFunction(|it| unswitch::run(it.function).into());
-    Peel "peel" Optional "Peels a loop's first iteration, so that invariant loads and checks go",
-        CopiedLoops, OnFunction(|it| peel::run(it.function, it.context).into());
-    VersionLoops "version-loops" Optional "Runs a loop in a copy with one test of its counter",
+    VersionLoops "version-loops" Optional "Runs a loop in a copy without the checks that can be made ahead",
+        CopiedLoops, OnFunction(|it| versioning::run(it.function, it.context).into());
+    Vectorise "vectorise" Optional "Runs several iterations of a versioned loop at once",
         None, Embedded;
     PredictiveCommoning "predictive-commoning" Optional
-        "Keeps in a register what one iteration stores and the next loads",
-        DeadCode, OnFunction(|it| predictive_commoning::run(it.function, it.context).into());
+        "Keeps in a register what one iteration of a versioned loop stores and the next loads",
+        None, Embedded;
     Licm "licm" Optional "Moves invariant operations out of loops",
         None, OnFunction(|it| always(licm::operations, it));
     Rotate "rotate" Optional "Moves a loop's test to its end",

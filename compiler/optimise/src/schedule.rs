@@ -36,12 +36,8 @@ pub const LATE: &[Step] = &[
     IfLoops(&[
         Run(HoistLoads),
         Run(Unswitch),
-        Run(Peel),
-        IfChanged(
-            Peel,
-            &[Run(PredictiveCommoning)],
-            &[IfChanged(HoistLoads, &[Clean(Cleanup::Fixpoint)], &[])],
-        ),
+        Run(VersionLoops),
+        IfChanged(VersionLoops, &[], &[IfChanged(HoistLoads, &[Clean(Cleanup::Fixpoint)], &[])]),
         Run(Licm),
         Run(Rotate),
         // The test before a loop is often known to pass.
@@ -132,11 +128,10 @@ mod tests {
     const BEFORE: &[(Pass, Pass, &str)] = &[
         (Inline, ElideCounts, "a callee's releases must be in sight"),
         (ElideCounts, StackAllocate, "fewer counts are left to rule a record out"),
-        (Unroll, Peel, "a peeled loop no longer starts from a constant"),
-        (Unswitch, Peel, "the counter of `a .. b` must have one direction"),
-        (Peel, PredictiveCommoning, "the peeled iteration gives the first value"),
-        (Peel, Licm, "simplification learns more of an operation behind its checks"),
-        (Peel, Rotate, "a test at the top tells simplification more about the body"),
+        (Unroll, VersionLoops, "a versioned loop no longer starts from a constant"),
+        (Unswitch, VersionLoops, "the counter of `a .. b` must have one direction"),
+        (VersionLoops, Licm, "simplification learns more of an operation behind its checks"),
+        (VersionLoops, Rotate, "a test at the top tells simplification more about the body"),
         (MarkCold, ConstantDivision, "cold divisions stay short"),
         (MarkCold, Sink, "work sinks into cold blocks"),
         (MarkCold, SplitLiveRanges, "cold calls do not count"),

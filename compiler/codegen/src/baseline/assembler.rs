@@ -144,6 +144,7 @@ impl Assembler {
             Scalar::I16 => (false, &[0x0F, 0xB7]),
             Scalar::I32 | Scalar::F32 => (false, MOV.0),
             Scalar::I64 | Scalar::F64 => (true, MOV.0),
+            Scalar::V128 => unreachable!("only optimised code has vectors"),
         };
         self.encode(wide, opcode, to, from.into());
     }
@@ -153,7 +154,7 @@ impl Assembler {
             Scalar::I8 => &[0x0F, 0xBE],
             Scalar::I16 => &[0x0F, 0xBF],
             Scalar::I32 => &[0x63],
-            Scalar::I64 | Scalar::F32 | Scalar::F64 => return,
+            Scalar::I64 | Scalar::F32 | Scalar::F64 | Scalar::V128 => return,
         };
         self.encode(true, opcode, register, register.into());
     }

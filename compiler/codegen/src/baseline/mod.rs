@@ -174,7 +174,8 @@ impl Compiler<'_> {
             }
             Operation::Call(ref call, ref results) => self.call(call, results)?,
             Operation::StackPointer => self.code.zero_extend(Scalar::I64, RAX, RSP),
-            Operation::Allocate { .. }
+            Operation::Vector(..)
+            | Operation::Allocate { .. }
             | Operation::Free { .. }
             | Operation::Retain(_)
             | Operation::Release(..)

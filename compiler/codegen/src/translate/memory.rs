@@ -79,10 +79,7 @@ impl Translator<'_> {
         let mut vector = None;
         for (offset, ty) in pieces(size, 16) {
             let zero = if ty.is_vector() {
-                *vector.get_or_insert_with(|| {
-                    let constant = self.builder.func.dfg.constants.insert([0; 16][..].into());
-                    self.ins().vconst(ty, constant)
-                })
+                *vector.get_or_insert_with(|| self.vector_constant(ty, &[0; 16]))
             } else {
                 self.integer(ty, 0)
             };

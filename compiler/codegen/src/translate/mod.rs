@@ -9,6 +9,7 @@ mod memory;
 mod overflow;
 mod spill_parameters;
 mod switch;
+mod vector;
 
 use cranelift_codegen::ir::immediates::{Ieee32, Ieee64};
 use cranelift_codegen::ir::{self, BlockArg, InstBuilder, TrapCode, types};
@@ -188,6 +189,9 @@ impl<'a> Translator<'a> {
                     [condition, if_true, if_false].map(|operand| self.value(operand));
                 self.ins().select(condition, if_true, if_false)
             }
+            Operation::Vector(operator, lane, ref operands) => {
+                self.vector(operator, lane, operands)
+            }
             Operation::Load(access) => self.load(access, ty),
             Operation::StackPointer => self.ins().get_stack_pointer(types::I64),
             Operation::Store(..)
@@ -233,7 +237,7 @@ impl<'a> Translator<'a> {
             }
             Terminator::Jump(target, ref arguments) => {
                 let arguments: SmallVec<[BlockArg; 8]> =
-                    arguments.iter().map(|&argument| self.value(argument).into()).collect();
+                    arguments.iter().map(|&argument| self.argument(argument).into()).collect();
                 let target = self.successor(target);
                 self.ins().jump(target, &arguments);
             }
@@ -350,6 +354,12 @@ impl<'a> Translator<'a> {
         }
     }
 
+    /// A value with the type that a block's parameter has.
+    fn argument(&mut self, value: Value) -> ir::Value {
+        let translated = self.value(value);
+        self.cast(translated, self.type_of(value))
+    }
+
     fn values(&mut self, values: &[Value]) -> Values {
         values.iter().map(|&value| self.value(value)).collect()
     }
@@ -358,6 +368,7 @@ impl<'a> Translator<'a> {
         match scalar {
             Scalar::F32 => self.ins().f32const(Ieee32::with_bits(bits as u32)),
             Scalar::F64 => self.ins().f64const(Ieee64::with_bits(bits)),
+            Scalar::V128 => self.vector_constant(types::I8X16, &[0; 16]),
             Scalar::I8 | Scalar::I16 | Scalar::I32 | Scalar::I64 => {
                 self.integer(scalar_type(scalar), bits)
             }

@@ -3,7 +3,7 @@
 use cranelift_entity::packed_option::PackedOption;
 use cranelift_entity::{PrimaryMap, SecondaryMap, entity_impl};
 
-use klc_mir::{Block, Dominators, Flow, Function};
+use klc_mir::{Block, Dominators, Flow, Function, Position};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Loop(u32);
@@ -77,6 +77,18 @@ impl LoopForest {
     pub fn entries(&self, header: Block) -> impl Iterator<Item = Block> + '_ {
         let predecessors = self.flow.predecessors(header).iter().copied();
         predecessors.filter(move |&from| !self.dominators.dominates(header, from))
+    }
+
+    /// Where the loop is in the source: the earliest position in its last latch, which steps the
+    /// counter, or else that of its first test.
+    pub fn position(&self, function: &Function, id: Loop) -> Position {
+        let header = self.loops[id].header;
+        let latch = self.latches(header).map(|latch| &function.blocks[latch]);
+        let positions = latch.map(|data| data.position).chain([function.blocks[header].position]);
+        positions
+            .filter(|it| it.span().is_some())
+            .min_by_key(|it| it.span().map(|it| it.start))
+            .unwrap_or_default()
     }
 
     fn find_loop(&mut self, header: Block) {

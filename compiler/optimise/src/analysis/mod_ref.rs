@@ -239,7 +239,7 @@ impl Writer<'_> {
         all
     }
 
-    fn block(&self, block: Block, doomed: &EntitySet<Block>, mut visit: impl FnMut(Location)) {
+    pub fn block(&self, block: Block, doomed: &EntitySet<Block>, mut visit: impl FnMut(Location)) {
         let data = &self.function.blocks[block];
         for instruction in &data.instructions {
             self.operation(&instruction.operation, &mut visit);
@@ -264,7 +264,7 @@ impl Writes {
         self.everything || self.locations.iter().any(|&each| points_to.may_overlap(each, location))
     }
 
-    fn insert(&mut self, location: Location) {
+    pub fn insert(&mut self, location: Location) {
         if self.everything || self.locations.contains(&location) {
             return;
         }

@@ -136,6 +136,7 @@ impl PointsTo {
             | Operation::Binary(..)
             | Operation::Overflows(..)
             | Operation::Select(..)
+            | Operation::Vector(..)
             | Operation::StackPointer
             | Operation::Allocate { .. }
             | Operation::Free { .. }

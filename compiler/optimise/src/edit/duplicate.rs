@@ -83,6 +83,14 @@ fn repeat_comparisons(
 /// Copies a closed region, whose first block is its only way in, and gives each block's copy.
 /// Edges to the first block still lead to the original.
 pub fn copy(function: &mut Function, region: &[Block]) -> FxHashMap<Block, Block> {
+    copy_with_values(function, region).0
+}
+
+/// Also gives each value's copy.
+pub fn copy_with_values(
+    function: &mut Function,
+    region: &[Block],
+) -> (FxHashMap<Block, Block>, FxHashMap<Value, Value>) {
     let mut blocks = FxHashMap::default();
     let mut values = FxHashMap::default();
     for &block in region {
@@ -103,7 +111,7 @@ pub fn copy(function: &mut Function, region: &[Block]) -> FxHashMap<Block, Block
             }
         });
     }
-    blocks
+    (blocks, values)
 }
 
 /// The `done` block of an `Invoke` can have no second predecessor, so it must be copied too.
@@ -150,9 +158,10 @@ pub fn like(function: &mut Function, model: Block) -> (Block, Values) {
     (block, parameters)
 }
 
-/// A slot for one scalar.
+/// A slot for one value.
 pub fn new_place(function: &mut Function) -> Access {
-    let slot = function.slots.push(SlotData { size: 8, align: 8, variable: None });
+    let slot =
+        function.slots.push(SlotData { size: Scalar::V128.bytes(), align: 8, variable: None });
     let base = function.constant(Scalar::I64, Constant::Slot(slot));
     Access { base, offset: 0, region: Region::ANY }
 }

@@ -1,6 +1,6 @@
 //! Moves out of loops the loads and operations that give the same result in every iteration.
 //!
-//! Loads that are safe only once a check has passed are left to peeling.
+//! Loads that are safe only once a check has passed are left to versioning.
 
 use cranelift_entity::SecondaryMap;
 
@@ -101,7 +101,7 @@ pub fn homes(function: &Function) -> SecondaryMap<Value, Option<Block>> {
     homes
 }
 
-fn is_within_object(
+pub fn is_within_object(
     function: &Function,
     access: Access,
     scalar: Scalar,

@@ -19,9 +19,14 @@ pub fn run(function: &mut Function) -> bool {
         let Terminator::Branch(_, yes, no) = header.terminator else { continue };
         let stays = |block| forest.home(block) == Some(id);
         let exit = if stays(yes) { no } else { yes };
+        // A loop that already ends in its test has only an empty latch after that.
+        let is_rotated = data.blocks[1..].iter().all(|&it| {
+            let block = &function.blocks[it];
+            block.instructions.is_empty() && matches!(block.terminator, Terminator::Jump(..))
+        });
         if !stays(exit)
             && hot.contains(exit)
-            && data.blocks.len() > 1
+            && !is_rotated
             && header.instructions.len() <= MAX_COPIED
         {
             chosen.push(data.header);

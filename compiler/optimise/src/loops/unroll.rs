@@ -8,6 +8,7 @@ use crate::analysis::loop_forest::{Loop, LoopForest};
 use crate::edit::duplicate;
 use crate::loops::licm;
 use crate::scalar::simplify::holds;
+use crate::{Context, Verdict};
 use klc_mir::{Binary, Block, Function, Operation, Terminator, Value};
 
 /// A loop of eight iterations runs its test nine times.
@@ -16,7 +17,7 @@ const MAX_ITERATIONS: usize = 9;
 const MAX_SIZE: usize = 280;
 
 /// Only loops that may run many times are worth it: all of them, if the function is `repeated`.
-pub fn run(function: &mut Function, repeated: bool) -> bool {
+pub fn run(function: &mut Function, repeated: bool, context: &Context) -> bool {
     let forest = LoopForest::new(function);
     let hot = frequency::hot_blocks(function, &forest.flow);
     let mut allowance = 4 * MAX_SIZE;
@@ -35,6 +36,7 @@ pub fn run(function: &mut Function, repeated: bool) -> bool {
             && duplicate::can_copy(function, &data.blocks)
         {
             allowance -= size * (iterations - 1);
+            context.observer.remark(forest.position(function, id), Verdict::Unrolled);
             chosen.push((&data.blocks[..], iterations));
         }
     }

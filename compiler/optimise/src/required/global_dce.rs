@@ -72,6 +72,7 @@ fn for_each_mention(function: &mut Function, mut visit: impl FnMut(&mut Function
                 | Operation::Compare(..)
                 | Operation::Overflows(..)
                 | Operation::Select(..)
+                | Operation::Vector(..)
                 | Operation::Load(_)
                 | Operation::Store(..)
                 | Operation::Copy { .. }

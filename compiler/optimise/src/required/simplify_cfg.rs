@@ -70,8 +70,14 @@ fn skip_empty_blocks(function: &mut Function) {
 fn destination(function: &Function, mut block: Block) -> Block {
     // Bounded, because empty blocks can form a loop.
     for _ in 0..8 {
+        // A cold block that a hot one jumps to was a slow path, but has become certain.
+        let chills = |next: Block| function.blocks[next].cold && !function.blocks[block].cold;
         match passes_on(function, block) {
-            Some(Terminator::Jump(next, arguments)) if arguments.is_empty() => block = *next,
+            Some(&Terminator::Jump(next, ref arguments))
+                if arguments.is_empty() && !chills(next) =>
+            {
+                block = next
+            }
             _ => break,
         }
     }

@@ -99,7 +99,7 @@ pub fn insert_checks(functions: &mut PrimaryMap<FunctionId, Function>, summaries
 fn frame_bound(function: &Function) -> u64 {
     let slots = function.slots.values().map(|slot| u64::from(slot.size + slot.align.max(8)));
     let values = function.blocks.values().flat_map(|block| block.definitions());
-    let spills = values.map(|value| if function.scalar(value).is_float() { 16 } else { 8 });
+    let spills = values.map(|value| if function.scalar(value) > Scalar::I64 { 16 } else { 8 });
     let calls = function.blocks.values().flat_map(|block| block.calls());
     let arguments = calls.map(|call| call.arguments.len() as u64).max().unwrap_or(0);
     FRAME_OVERHEAD + slots.chain(spills).sum::<u64>() + 8 * arguments

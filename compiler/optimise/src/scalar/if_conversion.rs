@@ -1,7 +1,8 @@
 //! Turns a branch that only chooses between cheap values into `Select`.
 
 use klc_mir::{
-    Block, Builder, Flow, Function, Instruction, Operation, Terminator, Unary, Value, Values,
+    Block, Builder, Flow, Function, Instruction, Operation, Scalar, Terminator, Unary, Value,
+    Values,
 };
 
 /// Work done for nothing costs less than a wrong guess only while there is little of it.
@@ -26,11 +27,11 @@ fn convert(function: &mut Function, flow: &Flow, block: Block) -> Option<()> {
     let (other_join, for_no) = arm(function, flow, no)?;
     let differing = || for_yes.iter().zip(&for_no).filter(|(a, b)| a != b);
     let work = function.blocks[yes].instructions.len() + function.blocks[no].instructions.len();
-    // The processors that we target have no conditional move for floats.
+    // The processors that we target have no conditional move for floats or vectors.
     if join != other_join
         || work > MAX_INSTRUCTIONS
         || differing().count() > MAX_SELECTS
-        || differing().any(|(&value, _)| function.scalar(value).is_float())
+        || differing().any(|(&value, _)| function.scalar(value) > Scalar::I64)
     {
         return None;
     }

@@ -1,8 +1,8 @@
 //! Carries what is known from one block to the next, and folds the terminators between them.
 
 use super::memory::Memory;
-use super::range::{Range, Sign};
 use super::{Pure, Simplifier};
+use crate::analysis::range::{Range, Sign};
 use crate::scalar::jump_threading::{self, ThreadableEdge};
 use klc_mir::{Binary, Block, Condition, Scalar, Switch, Terminator, Value};
 

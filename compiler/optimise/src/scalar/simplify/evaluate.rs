@@ -1,7 +1,7 @@
 //! Computes operations on constants, given as bits.
 
 use super::learn::{checked_operation, ordering};
-use super::range::Sign;
+use crate::analysis::range::Sign;
 use klc_mir::{Binary, Condition, Overflow, Scalar, Unary};
 
 /// Every result here may have bits above its type's, and is none if it is best left to run time.

@@ -3,7 +3,7 @@
 
 use cranelift_entity::SecondaryMap;
 
-use super::range::{Bounds, Range, Sign};
+use crate::analysis::range::{Bounds, Range, Sign};
 use klc_mir::{Constant, Function, Value};
 
 /// A proof looks at no more relations than this, so that the pass stays linear.

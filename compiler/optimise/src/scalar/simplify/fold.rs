@@ -1,8 +1,8 @@
 //! Rewrites pure operations as simpler ones. A constant operand goes on the right, where it can.
 
 use super::learn::{checked_operation, opposite, ordering};
-use super::range::Sign;
 use super::{Pure, Simplifier, evaluate};
+use crate::analysis::range::Sign;
 use klc_mir::{Binary, Condition, Overflow, Scalar, Unary, Value};
 
 impl Simplifier<'_> {

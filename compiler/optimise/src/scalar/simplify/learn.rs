@@ -1,7 +1,7 @@
 //! Draws facts from definitions and from branches, and decides checks by them.
 
-use super::range::{self, Bounds, Range, Sign};
 use super::{Pure, Simplifier};
+use crate::analysis::range::{self, Bounds, Range, Sign};
 use klc_mir::{Binary, Condition, Overflow, Scalar, Unary, Value};
 
 impl Simplifier<'_> {

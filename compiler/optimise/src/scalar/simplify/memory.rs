@@ -4,10 +4,10 @@ use std::rc::Rc;
 
 use klc_runtime::abi;
 
-use super::range::Sign;
 use super::{Pure, Simplifier};
 use crate::analysis::mod_ref::Writer;
 use crate::analysis::points_to::{Location, PointsTo};
+use crate::analysis::range::Sign;
 use klc_mir::{Access, Address, Binary, Call, Constant, Operation, Region, Scalar, Value};
 
 /// The oldest is forgotten past this, so that the pass stays linear.
@@ -130,7 +130,7 @@ impl Simplifier<'_> {
         let data = &self.context.program.data[id];
         let start = usize::try_from(access.offset).ok()?;
         let stored = data.bytes.get(start..start + scalar.bytes() as usize)?;
-        if data.writable || !data.addresses.is_empty() {
+        if data.writable || scalar == Scalar::V128 || !data.addresses.is_empty() {
             return None;
         }
         let mut bytes = [0; 8];

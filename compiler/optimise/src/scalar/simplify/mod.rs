@@ -10,7 +10,6 @@ mod facts;
 mod fold;
 mod learn;
 mod memory;
-mod range;
 
 use cranelift_entity::{EntitySet, SecondaryMap};
 use rustc_hash::FxHashMap;
@@ -20,6 +19,7 @@ use crate::analysis::frequency;
 use crate::analysis::loop_forest::{Loop, LoopForest};
 use crate::analysis::mod_ref::{Writer, Writes};
 use crate::analysis::points_to::PointsTo;
+use crate::analysis::range::Sign;
 use crate::edit::replace::Replacements;
 use crate::scalar::jump_threading::ThreadableEdge;
 use edges::{Incoming, Induction};
@@ -29,9 +29,8 @@ use klc_mir::{
     Address, Binary, Block, Call, Callee, Condition, Constant, Function, Held, Instruction,
     Operation, Overflow, Position, Scalar, Unary, Value,
 };
-pub use learn::opposite;
+pub use learn::{checked_operation, opposite, ordering};
 use memory::Memory;
-use range::Sign;
 
 /// What one walk hands to the next. It stays true while no pass gives an old loop new ways around.
 #[derive(Default)]
