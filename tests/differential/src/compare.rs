@@ -1,22 +1,27 @@
-//! Builds generated programs, many to an executable, and compares what they print.
+//! Runs the programs of many seeds, a family to an executable, and finds those that fail.
 
-use std::fs::{self, File};
 use std::ops::Range;
-use std::path::{Path, PathBuf};
-use std::process::{Command, ExitStatus, Stdio};
+use std::path::PathBuf;
 use std::sync::Mutex;
-use std::time::{Duration, Instant};
-use std::{io, thread};
+use std::{io, slice, thread};
 
-use crate::generate::Flavour;
-use crate::{Case, shrink, source};
+use crate::batch::Batch;
+use crate::program::Flavour;
+use crate::{Case, FAMILY_SIZE, Features, shrink, source};
 
 pub struct Comparison {
     pub klc: PathBuf,
+    /// The C compiler, for programs that C calls.
+    pub cc: PathBuf,
+    pub features: Features,
     /// The flags of each build.
     pub builds: Vec<Vec<String>>,
+    /// If false, nothing is run, and the only fault is a crash of the compiler.
+    pub runs: bool,
     /// A command that runs the executable, such as an emulator, with its arguments.
     pub runner: Vec<String>,
+    /// Whether to skip all but the programs of loops, and count those loops that are vectorised.
+    pub only_loops: bool,
     pub threads: usize,
     /// No more batches are started once so many programs have failed.
     pub most_failures: usize,
@@ -25,8 +30,12 @@ pub struct Comparison {
 
 #[derive(Default)]
 pub struct Report {
+    /// Those that agreed in every build.
     pub programs: usize,
     pub lines: usize,
+    /// The loops that were written to be vectorised, and how many of them were.
+    pub loops: usize,
+    pub vectorised: usize,
     pub failures: Vec<Failure>,
 }
 
@@ -36,11 +45,15 @@ pub struct Failure {
     pub fault: Fault,
     /// A test that shows it, with its expected output.
     pub source: String,
+    /// The C program that calls it, if there is one.
+    pub client: Option<String>,
 }
 
 pub struct Fault {
     pub kind: FaultKind,
     pub details: String,
+    /// The program that it seems to be in.
+    pub seed: Option<u64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,124 +70,121 @@ pub fn three_builds(extra: &[String]) -> Vec<Vec<String>> {
     flags.map(|flag| extra.iter().cloned().chain(flag.map(String::from)).collect()).into()
 }
 
-const BATCH: u64 = 100;
-const BUILD_LIMIT: Duration = Duration::from_secs(300);
-const RUN_LIMIT: Duration = Duration::from_secs(20);
-
 impl Comparison {
-    /// `progress` is told of the report so far after each batch.
+    /// Runs the three builds on two threads, and stops at the first failure.
+    pub fn new(klc: PathBuf) -> Comparison {
+        Comparison {
+            klc,
+            cc: "cc".into(),
+            features: Features::usual(),
+            builds: three_builds(&[]),
+            runs: true,
+            runner: Vec::new(),
+            only_loops: false,
+            threads: 2,
+            most_failures: 1,
+            shrink: false,
+        }
+    }
+
+    /// `progress` is told of the report so far after each batch and each failure.
     pub fn run(&self, seeds: Range<u64>, progress: impl Fn(&Report) + Sync) -> io::Result<Report> {
-        let starts = Mutex::new(seeds.clone().step_by(BATCH as usize));
+        let families = Mutex::new(seeds.start / FAMILY_SIZE..seeds.end.div_ceil(FAMILY_SIZE));
         let report = Mutex::new(Report::default());
+        let going = || report.lock().unwrap().failures.len() < self.most_failures;
         let work = || -> io::Result<()> {
             loop {
-                let Some(start) = starts.lock().unwrap().next() else { return Ok(()) };
-                let cases = (start..seeds.end.min(start + BATCH)).map(Case::new);
-                let (observing, others): (Vec<_>, Vec<_>) =
-                    cases.partition(|case| Flavour::of(case.seed) == Flavour::Lifetimes);
-                for cases in [observing, others].iter().filter(|cases| !cases.is_empty()) {
-                    if report.lock().unwrap().failures.len() >= self.most_failures {
-                        return Ok(());
-                    }
-                    let failure = self.batch(cases)?;
+                let Some(family) = families.lock().unwrap().next().filter(|_| going()) else {
+                    return Ok(());
+                };
+                if self.only_loops && Flavour::of(family) != Flavour::Loops {
+                    continue;
+                }
+                let own = (family * FAMILY_SIZE..)
+                    .take(FAMILY_SIZE as usize)
+                    .filter(|seed| seeds.contains(seed));
+                let mut cases: Vec<Case> = own.map(|seed| Case::new(seed, self.features)).collect();
+                while !cases.is_empty() && going() {
+                    let found = self.batch(&mut cases)?;
                     let mut report = report.lock().unwrap();
-                    report.programs += cases.len();
-                    report.lines += source::file(cases).lines().count();
-                    report.failures.extend(failure);
+                    report.programs += found.programs;
+                    report.lines += found.lines;
+                    report.loops += found.loops;
+                    report.vectorised += found.vectorised;
+                    report.failures.extend(found.failures);
                     progress(&report);
                 }
             }
         };
         thread::scope(|scope| {
-            let workers: Vec<_> = (0..self.threads).map(|_| scope.spawn(work)).collect();
+            let spawn = |_| thread::Builder::new().stack_size(64 << 20).spawn_scoped(scope, work);
+            let workers = (0..self.threads).map(spawn).collect::<io::Result<Vec<_>>>()?;
             workers.into_iter().try_for_each(|worker| worker.join().expect("a worker panicked"))
         })?;
         Ok(report.into_inner().unwrap())
     }
 
-    /// The first failure among the cases.
-    fn batch(&self, cases: &[Case]) -> io::Result<Option<Failure>> {
+    /// Takes out of `cases` the first that fails, or all of them if none does.
+    fn batch(&self, cases: &mut Vec<Case>) -> io::Result<Report> {
+        let batch = Batch::new(self, cases)?;
         for flags in &self.builds {
-            if let Some(fault) = self.check(cases, flags)? {
-                return self.isolate(cases, flags, fault).map(Some);
+            if let Some(fault) = batch.check(flags)? {
+                let failure = self.isolate(cases, flags, fault)?;
+                cases.retain(|case| case.seed != failure.seed);
+                return Ok(Report { failures: vec![failure], ..Report::default() });
             }
         }
-        Ok(None)
+        let mut report = Report {
+            programs: cases.len(),
+            lines: batch.source.lines().count(),
+            ..Report::default()
+        };
+        if self.only_loops {
+            let flags = [&self.builds[0][..], &["--explain-loops".into()]].concat();
+            (report.loops, report.vectorised) = vectorised(&batch.source, &batch.remarks(&flags)?);
+        }
+        cases.clear();
+        Ok(report)
     }
 
-    fn isolate(&self, cases: &[Case], flags: &[String], mut fault: Fault) -> io::Result<Failure> {
-        let mut source = source::file(cases);
+    fn isolate(&self, cases: &[Case], flags: &[String], fault: Fault) -> io::Result<Failure> {
+        let check = |cases: &[Case]| Batch::new(self, cases)?.check(flags);
+        let failure = |cases: &[Case], source, fault| {
+            let (seed, client) = (cases[0].seed, source::client(cases));
+            Ok(Failure { seed, flags: flags.to_vec(), fault, source, client })
+        };
         if let [case] = cases {
-            let same = |case: &Case| {
-                let found = self.check(std::slice::from_ref(case), flags);
-                matches!(found, Ok(Some(found)) if found.kind == fault.kind)
-            };
             // Any careless change makes a program that is refused, so those are left whole.
-            let shrinks = self.shrink && fault.kind != FaultKind::Refused;
-            let small = if shrinks { shrink::shrink(case, &same) } else { case.clone() };
-            source = small.source();
-            fault = self.check(&[small], flags)?.unwrap_or(fault);
-        } else {
-            for half in cases.chunks(cases.len().div_ceil(2)) {
-                if let Some(fault) = self.check(half, flags)? {
-                    return self.isolate(half, flags, fault);
-                }
+            if !self.shrink || fault.kind == FaultKind::Refused {
+                return failure(cases, case.source(), fault);
+            }
+            let same = |case: &Case| matches!(check(slice::from_ref(case)), Ok(Some(found)) if found.kind == fault.kind);
+            let small = [shrink::shrink(case, &same)];
+            return failure(&small, small[0].source(), check(&small)?.unwrap_or(fault));
+        }
+        let suspect = cases.iter().find(|case| Some(case.seed) == fault.seed).map(slice::from_ref);
+        for part in suspect.into_iter().chain(cases.chunks(cases.len().div_ceil(2))) {
+            if let Some(fault) = check(part)? {
+                return self.isolate(part, flags, fault);
             }
         }
-        Ok(Failure { seed: cases[0].seed, flags: flags.to_vec(), fault, source })
-    }
-
-    fn check(&self, cases: &[Case], flags: &[String]) -> io::Result<Option<Fault>> {
-        let folder = tempfile::tempdir()?;
-        let (file, executable) = (folder.path().join("cases.kl"), folder.path().join("cases"));
-        fs::write(&file, source::file(cases))?;
-        let mut build = Command::new(&self.klc);
-        build.args(["build", "--format", "short", "-o"]).args([&executable, &file]).args(flags);
-        let built = finish(&mut build, folder.path(), BUILD_LIMIT)?;
-        if !built.status.success() {
-            let refused = built.status.code() == Some(1);
-            let kind = if refused { FaultKind::Refused } else { FaultKind::CompilerFailed };
-            let lines = built.errors.lines().filter(|line| !line.contains(": warning"));
-            return Ok(Some(Fault { kind, details: lines.take(6).collect::<Vec<_>>().join("\n") }));
-        }
-        let mut words = self.runner.iter().map(PathBuf::from).chain([executable]);
-        let mut run = Command::new(words.next().expect("the executable is there"));
-        let ran = finish(run.args(words), folder.path(), RUN_LIMIT)?;
-        if !ran.status.success() {
-            let details = format!("{}: {}", ran.status, ran.errors);
-            return Ok(Some(Fault { kind: FaultKind::WrongExit, details }));
-        }
-        let expected = cases.iter().map(|case| source::heading(case.seed) + "\n" + &case.output);
-        let expected: String = expected.collect();
-        Ok((expected != ran.output).then(|| {
-            let mut pairs = expected.split('\n').zip(ran.output.split('\n')).enumerate();
-            let (line, (wanted, got)) = pairs.find(|(_, (a, b))| a != b).unwrap_or_default();
-            let details = format!("line {}: expected `{wanted}`, got `{got}`", line + 1);
-            Fault { kind: FaultKind::WrongOutput, details }
-        }))
+        failure(cases, source::file(cases), fault)
     }
 }
 
-struct Finished {
-    status: ExitStatus,
-    output: String,
-    errors: String,
-}
-
-/// Runs a command to its end, or kills it when it has run, or printed, far too much.
-fn finish(command: &mut Command, folder: &Path, limit: Duration) -> io::Result<Finished> {
-    let (output, errors) = (folder.join("output"), folder.join("errors"));
-    command.stdin(Stdio::null()).stdout(File::create(&output)?).stderr(File::create(&errors)?);
-    let (mut child, start) = (command.spawn()?, Instant::now());
-    let status = loop {
-        if let Some(status) = child.try_wait()? {
-            break status;
-        }
-        if start.elapsed() > limit || fs::metadata(&output)?.len() > 64 << 20 {
-            child.kill()?;
-        }
-        thread::sleep(Duration::from_millis(2));
+/// How many loops of the source's kernels there are, and how many the remarks call vectorised.
+fn vectorised(source: &str, remarks: &str) -> (usize, usize) {
+    let is_kernel = |line: &str| {
+        let is_loop = line.starts_with("\t\twhile ") || line.starts_with("\t\tforeach ");
+        // The loop that runs a kernel declares its command's first name.
+        is_loop && !line.contains("foreach v0,")
     };
-    let read = |path| fs::read(path).map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
-    Ok(Finished { status, output: read(output)?, errors: read(errors)? })
+    let loops: Vec<usize> =
+        source.lines().zip(1..).filter(|(line, _)| is_kernel(line)).map(|(_, at)| at).collect();
+    let done: Vec<&str> = remarks
+        .lines()
+        .filter(|line| line.contains("vectorised") && !line.contains("not vectorised"))
+        .collect();
+    let was = |at: &&usize| done.iter().any(|line| line.contains(&format!("cases.kl:{at}:")));
+    (loops.len(), loops.iter().filter(was).count())
 }

@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::program::{ErrorKind, Operator};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Integer {
     pub signed: bool,
     pub bits: u32,
@@ -78,10 +78,20 @@ impl fmt::Display for Integer {
     }
 }
 
+/// The operator that does the same with its operands exchanged.
+pub fn forward(operator: Operator) -> Option<Operator> {
+    use Operator::*;
+    let pairs = [(SubRev, Sub), (DivRev, Div), (DivRemRev, DivRem)];
+    pairs.into_iter().find(|(reversed, _)| *reversed == operator).map(|(_, forward)| forward)
+}
+
 /// The type of `left operator right`, or none if the compiler need not accept it.
 pub fn result_type(operator: Operator, left: Number, right: Number) -> Option<Integer> {
-    let divides = matches!(operator, Operator::Divide | Operator::Remainder);
-    if matches!(operator, Operator::ShiftUp | Operator::ShiftDown | Operator::Power) {
+    if let Some(forward) = forward(operator) {
+        return result_type(forward, right, left);
+    }
+    let divides = matches!(operator, Operator::Div | Operator::DivRem);
+    if matches!(operator, Operator::BitShiftUp | Operator::BitShiftDown | Operator::Power) {
         return left.ty.filter(|_| right.ty.is_some() || right.value >= 0).map(Integer::widened);
     }
     match (left.ty, right.ty) {
@@ -107,14 +117,17 @@ pub fn apply(
         _ => ty.fit(a.wrapping_mul(b), wrapping),
     };
     let exact = match operator {
+        Operator::SubRev | Operator::DivRev | Operator::DivRemRev => {
+            return apply(forward(operator)?, wrapping, right, left);
+        }
         Operator::Add => a + b,
-        Operator::Subtract => a - b,
-        Operator::Multiply => return Some(multiply(a, b)),
-        Operator::Divide | Operator::Remainder if b == 0 => {
+        Operator::Sub => a - b,
+        Operator::Mul => return Some(multiply(a, b)),
+        Operator::Div | Operator::DivRem if b == 0 => {
             return Some(Err(ErrorKind::DivideByZero));
         }
-        Operator::Divide => a / b,
-        Operator::Remainder => a % b,
+        Operator::Div => a / b,
+        Operator::DivRem => a % b,
         Operator::Power if right.ty.is_some() || b > 8 => return None,
         Operator::Power => {
             let one = Number { value: 1, ty: Some(ty) };
@@ -126,11 +139,11 @@ pub fn apply(
         Operator::BitOr => a | b,
         Operator::BitXor => a ^ b,
         Operator::BitClear => a & !b,
-        Operator::ShiftUp | Operator::ShiftDown if b < 0 => {
+        Operator::BitShiftUp | Operator::BitShiftDown if b < 0 => {
             return (!wrapping).then_some(Err(ErrorKind::Overflow));
         }
-        Operator::ShiftUp => ty.wrap(a << b.min(64)),
-        Operator::ShiftDown => a >> b.min(64),
+        Operator::BitShiftUp => ty.wrap(a << b.min(64)),
+        Operator::BitShiftDown => a >> b.min(64),
     };
     Some(ty.fit(exact, wrapping))
 }

@@ -1,13 +1,15 @@
 //! Runs any number of generated programs.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::sync::Mutex;
 use std::time::Instant;
 use std::{fs, io, thread};
 
-use clap::Parser;
-use klc_differential::Case;
-use klc_differential::compare::{Comparison, Failure, three_builds};
+use clap::{Parser, ValueEnum};
+use klc_differential::compare::{Comparison, Failure, Report, three_builds};
+use klc_differential::products::every_product;
+use klc_differential::{Case, Feature, Features};
 
 /// Checks that generated programs print what an evaluator expects: optimised, at -O0 and with
 /// --check-memory.
@@ -16,18 +18,43 @@ struct Arguments {
     /// The compiler to test.
     #[arg(required_unless_present = "show")]
     klc: Option<PathBuf>,
-    /// How many programs to run.
+    /// How many seeds to try.
     #[arg(long, default_value_t = 1000)]
     count: u64,
-    /// The seed of the first.
+    /// The first seed.
     #[arg(long, default_value_t = 0)]
     first: u64,
+    /// Which of the three builds to make.
+    #[arg(long, value_delimiter = ',', default_value = "optimised,o0,memory")]
+    builds: Vec<Build>,
     /// Builds for this target.
     #[arg(long)]
     target: Option<String>,
+    /// Builds with this --cpu.
+    #[arg(long)]
+    cpu: Option<String>,
+    /// Gives every build this option too.
+    #[arg(long, allow_hyphen_values = true, value_name = "OPTION")]
+    flag: Vec<String>,
+    /// The C compiler for programs that C calls; it must suit the target.
+    #[arg(long, default_value = "cc")]
+    cc: PathBuf,
     /// Runs each executable with this command, such as an emulator or Valgrind.
     #[arg(long, default_value = "")]
     runner: String,
+    /// Runs nothing, but builds every kind of output for every target; klc must not crash.
+    #[arg(long, conflicts_with_all = ["builds", "target", "cpu", "runner"])]
+    every_product: bool,
+    /// Skips all but the programs of loops, an eighth of the seeds, and says how many of their
+    /// loops were vectorised.
+    #[arg(long)]
+    only_loops: bool,
+    /// Lets programs use features that they usually do not.
+    #[arg(long, value_delimiter = ',', value_name = "FEATURES")]
+    with: Vec<Feature>,
+    /// Keeps these features out of the programs.
+    #[arg(long, value_delimiter = ',', value_name = "FEATURES")]
+    without: Vec<Feature>,
     /// Where failing programs are written.
     #[arg(long, default_value = "target/differential")]
     failures: PathBuf,
@@ -45,6 +72,14 @@ struct Arguments {
     show: Option<u64>,
 }
 
+/// In the order of `three_builds`.
+#[derive(Clone, Copy, ValueEnum)]
+enum Build {
+    Optimised,
+    O0,
+    Memory,
+}
+
 fn main() -> ExitCode {
     match run(Arguments::parse()) {
         Ok(agreed) => ExitCode::from(u8::from(!agreed)),
@@ -56,38 +91,64 @@ fn main() -> ExitCode {
 }
 
 fn run(arguments: Arguments) -> io::Result<bool> {
+    let features = Features::usual().with(&arguments.with).without(&arguments.without);
     let (Some(klc), None) = (arguments.klc, arguments.show) else {
-        print!("{}", Case::new(arguments.show.unwrap_or_default()).source());
+        let case = Case::new(arguments.show.unwrap_or_default(), features);
+        print!(
+            "{}{}",
+            case.source(),
+            case.client().map_or(String::new(), |c| format!("{{\n{c}}}\n"))
+        );
         return Ok(true);
     };
-    let target = arguments.target.map(|target| format!("--target={target}"));
+    let mut extra = arguments.flag;
+    extra.extend(arguments.target.map(|target| format!("--target={target}")));
+    extra.extend(arguments.cpu.map(|cpu| format!("--cpu={cpu}")));
+    let chosen = arguments.builds.iter().map(|build| three_builds(&extra)[*build as usize].clone());
     let comparison = Comparison {
+        builds: if arguments.every_product { every_product(&klc)? } else { chosen.collect() },
         klc,
-        builds: three_builds(target.as_slice()),
+        cc: arguments.cc,
+        features,
+        runs: !arguments.every_product,
         runner: arguments.runner.split_whitespace().map(String::from).collect(),
+        only_loops: arguments.only_loops,
         threads: arguments.threads.map_or_else(thread::available_parallelism, Ok)?.get(),
         most_failures: arguments.most_failures,
         shrink: !arguments.no_shrink,
     };
-    let start = Instant::now();
+    let (start, shown) = (Instant::now(), Mutex::new((0, 0)));
     let seeds = arguments.first..arguments.first.saturating_add(arguments.count);
+    // A run that is stopped has still said how far it got, and saved what it found.
     let report = comparison.run(seeds, |report| {
-        if report.programs.is_multiple_of(500) {
-            eprintln!("{} run, {} failed", report.programs, report.failures.len());
+        let (programs, failures) = &mut *shown.lock().unwrap();
+        for failure in &report.failures[std::mem::replace(failures, report.failures.len())..] {
+            save(failure, &arguments.failures).unwrap_or_else(|error| eprintln!("error: {error}"));
+        }
+        if report.programs >= *programs + 500 {
+            *programs = report.programs;
+            eprintln!("{}", summary(report, start));
         }
     })?;
-    for Failure { seed, flags, fault, source } in &report.failures {
-        fs::create_dir_all(&arguments.failures)?;
-        let path = arguments.failures.join(format!("{seed}.kl"));
-        fs::write(&path, source)?;
-        println!("{} {flags:?}: {:?}\n{}\n", path.display(), fault.kind, fault.details);
-    }
-    println!(
-        "{} programs ({} lines) in {:.0?}; {} failed",
-        report.programs,
-        report.lines,
-        start.elapsed(),
-        report.failures.len()
-    );
+    println!("{}", summary(&report, start));
     Ok(report.failures.is_empty())
+}
+
+fn save(Failure { seed, flags, fault, source, client }: &Failure, folder: &Path) -> io::Result<()> {
+    let path = folder.join(format!("{seed}.kl"));
+    println!("{} {flags:?}: {:?}\n{}\n", path.display(), fault.kind, fault.details);
+    fs::create_dir_all(folder)?;
+    client.iter().try_for_each(|client| fs::write(path.with_extension("c"), client))?;
+    fs::write(path, source)
+}
+
+fn summary(report: &Report, start: Instant) -> String {
+    let Report { programs, lines, loops, vectorised, failures } = report;
+    let share = format!("; {vectorised} of their {loops} loops were vectorised");
+    let share = if *loops > 0 { share.as_str() } else { "" };
+    format!(
+        "{programs} programs ({lines} lines) agreed and {} failed, in {:.0?}{share}",
+        failures.len(),
+        start.elapsed()
+    )
 }

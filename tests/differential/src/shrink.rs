@@ -2,21 +2,25 @@
 
 use crate::evaluate::evaluate;
 use crate::program::*;
-use crate::{Case, edit};
+use crate::{Case, edit, source};
 
 pub fn shrink(case: &Case, still_fails: &dyn Fn(&Case) -> bool) -> Case {
     let mut shrinker = Shrinker { best: case.clone(), still_fails };
     loop {
-        let size = shrinker.best.source().len();
-        shrinker.routines();
+        let before = length(&shrinker.best);
         shrinker.statements();
-        shrinker.each(hoist);
-        shrinker.each(drop_initial_value);
-        shrinker.each(simplify);
-        if shrinker.best.source().len() == size {
+        for change in [drop_section, hoist, drop_initial_value, simplify] {
+            shrinker.each(change);
+        }
+        // Another round costs as many builds again, so it must promise something.
+        if length(&shrinker.best) * 10 > before * 9 {
             return shrinker.best;
         }
     }
+}
+
+fn length(case: &Case) -> usize {
+    source::file(std::slice::from_ref(case)).len() + case.client().map_or(0, |client| client.len())
 }
 
 struct Shrinker<'a> {
@@ -27,53 +31,32 @@ struct Shrinker<'a> {
 impl Shrinker<'_> {
     /// Keeps a change that makes the program shorter and leaves it failing.
     fn attempt(&mut self, program: Program) -> bool {
-        let outcome = evaluate(&program);
-        let candidate = Case { seed: self.best.seed, program, output: outcome.output };
-        let length = |case: &Case| crate::source::file(std::slice::from_ref(case)).len();
-        let kept = outcome.unspecified.is_none()
-            && length(&candidate) < length(&self.best)
-            && (self.still_fails)(&candidate);
+        let mut candidate = Case { seed: self.best.seed, program, output: String::new() };
+        if length(&candidate) >= length(&self.best) {
+            return false;
+        }
+        let outcome = evaluate(&candidate.program);
+        candidate.output = outcome.output;
+        let kept = outcome.unspecified.is_none() && (self.still_fails)(&candidate);
         if kept {
             self.best = candidate;
         }
         kept
     }
 
-    fn remove(&mut self, statements: &[StatementId]) {
-        let mut program = self.best.program.clone();
-        statements.iter().for_each(|id| _ = edit::neutralise(&mut program, *id));
-        self.attempt(program);
-    }
-
-    fn routines(&mut self) {
-        for index in (0..self.best.program.routines.len() - 1).rev() {
-            let body = &self.best.program.routines[index].body;
-            self.remove(&body.iter().map(|statement| statement.id).collect::<Vec<_>>());
-            let mut program = self.best.program.clone();
-            program.routines[index].section = None;
-            self.attempt(program);
-            self.drop_if_unused(index);
-        }
-    }
-
-    fn drop_if_unused(&mut self, index: usize) {
-        let mut program = self.best.program.clone();
-        program.routines.remove(index);
-        let mut used = false;
-        edit::calls(&mut program, &mut |call| {
-            used |= call.routine == index;
-            call.routine -= usize::from(call.routine > index);
-        });
-        if !used {
-            self.attempt(program);
-        }
-    }
-
+    /// Tries the last first, since a later statement never makes an earlier one fail.
     fn statements(&mut self) {
-        let mut ids = Vec::new();
-        edit::statements(&mut self.best.program, &mut |statement| ids.push(statement.id));
-        for size in [4, 1] {
-            ids.chunks(size).rev().for_each(|chunk| self.remove(chunk));
+        let start = self.best.program.routines.last().expect("there is a start");
+        let spared: Vec<StatementId> = start.body.iter().map(|statement| statement.id).collect();
+        for size in [8, 3, 1] {
+            let mut ids = Vec::new();
+            edit::statements(&mut self.best.program, &mut |statement| ids.push(statement.id));
+            ids.retain(|id| size == 1 || !spared.contains(id));
+            for chunk in ids.rchunks(size) {
+                let mut program = self.best.program.clone();
+                edit::neutralise(&mut program, chunk);
+                self.attempt(program);
+            }
         }
     }
 
@@ -100,6 +83,12 @@ impl Countdown {
     }
 }
 
+fn drop_section(program: &mut Program, countdown: &mut Countdown) {
+    for routine in &mut program.routines {
+        routine.section.take_if(|_| countdown.now());
+    }
+}
+
 /// Puts what is inside a section in its place.
 fn hoist(program: &mut Program, countdown: &mut Countdown) {
     edit::all_blocks(program, &mut |block| {
@@ -115,32 +104,47 @@ fn hoist(program: &mut Program, countdown: &mut Countdown) {
 }
 
 fn drop_initial_value(program: &mut Program, countdown: &mut Countdown) {
-    let locals = program.routines.iter_mut().flat_map(|routine| &mut routine.locals);
-    for variable in program.globals.iter_mut().chain(locals) {
-        if variable.kind == Kind::Value && variable.initial.is_some() && countdown.now() {
-            variable.initial = None;
-        }
+    // The variables of C have no defaults.
+    let start = program.routines.pop().expect("there is a start");
+    for variable in edit::variables(program).filter(|variable| variable.kind == Kind::Value) {
+        variable.initial.take_if(|_| countdown.now());
     }
+    program.routines.push(start);
 }
 
-/// Replaces an expression by one of its operands, or drops a part of a list.
+/// Drops a part of a list, or replaces an expression by something simpler of the same type.
 fn simplify(program: &mut Program, countdown: &mut Countdown) {
+    let family = program.family.clone();
+    let start = program.routines.pop().expect("there is a start");
     edit::statements(program, &mut |statement| {
         if let Action::Output(values) = &mut statement.action
             && values.len() > 1
         {
             values.retain(|_| !countdown.now());
+        } else if let Action::Set(place, value) = &mut statement.action
+            && countdown.now()
+        {
+            *value = family.simplest(place.ty());
+        } else if let Action::If(condition, ..) | Action::Fail(condition, _) = &mut statement.action
+            && countdown.now()
+        {
+            *condition = Expression::Bool(true);
         }
     });
-    edit::expressions(program, &mut |expression| match expression {
-        Expression::Build(_, values) => values.retain(|_| !countdown.now()),
-        Expression::Items(_, items) => items.retain(|_| !countdown.now()),
-        Expression::Read(_) | Expression::Reference(_) => {}
-        _ => {
-            if let Some(operand) = edit::operands(expression).into_iter().find(|_| countdown.now())
-            {
+    edit::expressions(program, &mut |expression| {
+        if let Expression::Build(_, values) = expression {
+            values.retain(|_| !countdown.now());
+        } else if let Expression::Items(ty, items) = expression {
+            let pairs = items.chunks(1 + usize::from(ty.key().is_some()));
+            *items = pairs.filter(|_| !countdown.now()).flatten().cloned().collect();
+        } else if expression.place().is_none() && !matches!(expression, Expression::Lambda(_)) {
+            // A literal would take its type from its new surroundings.
+            let mut operands =
+                edit::operands(expression).into_iter().filter(|one| !one.is_literal());
+            if let Some(operand) = operands.find(|_| countdown.now()) {
                 *expression = operand.clone();
             }
         }
     });
+    program.routines.push(start);
 }

@@ -1,280 +1,279 @@
 //! Expressions of a wanted type.
 
+use super::family::{BASE, DERIVED};
 use super::place::Access;
-use super::{Generator, Style};
-use crate::integer::{self, Integer, Number};
+use super::{Generator, Scope, Style};
+use crate::features::Feature;
 use crate::program::*;
 
 impl Generator<'_> {
     /// A value for a place of the type, which may be a value list or need converting.
     pub(super) fn expected(&mut self, ty: &Type, depth: usize) -> Expression {
         let inner = depth.saturating_sub(1);
+        let nullable = Type::Nullable(ty.plain().into());
+        if self.pool.contains(&nullable) && self.chance(12) {
+            return self.typed(&nullable, depth);
+        }
         let roll = self.random.u32(..100);
-        match ty {
-            Type::Integer(integer) if roll < 20 => Expression::Integer(self.literal(*integer)),
-            Type::Integer(_) if roll < 75 => self.integer(depth).0,
-            Type::Bool | Type::Text(_) if roll < 15 => self.constant(ty, 0),
-            Type::Maybe(_) | Type::Record(_) | Type::Weak(_) if roll < 10 => Expression::Null,
-            Type::Weak(shape) => self.typed(&Type::Record(*shape), depth),
-            Type::Maybe(shape) if roll < 70 => self.expected(&Type::Tuple(*shape), depth),
-            Type::Tuple(shape) if roll > 92 && self.pool.contains(&Type::Maybe(*shape)) => {
-                Expression::Read(self.place(&Type::Maybe(*shape), Access::Read, inner))
+        let special = match ty {
+            Type::Integer(_) => match roll {
+                0..20 => Some(self.constant(ty, 0)),
+                20..72 => Some(self.integer(depth).0),
+                72..76 if self.has(Feature::Enums) => {
+                    let from = self.pick(&[Type::Enum(0), Type::Char]);
+                    Some(self.typed(&from, inner))
+                }
+                _ => None,
+            },
+            Type::Float(_) => match roll {
+                0..20 => Some(self.constant(ty, 0)),
+                20..30 => Some(self.integer(inner).0),
+                30..80 => Some(self.real(depth).0),
+                _ => None,
+            },
+            Type::Bool | Type::Char | Type::Enum(_) => (roll < 30).then(|| self.constant(ty, 0)),
+            Type::Text(_) | Type::Utf16(_) => match roll {
+                0..20 => Some(self.constant(ty, 0)),
+                20..35 => {
+                    let from = self.type_that(|ty| matches!(ty, Type::Utf16(_)));
+                    from.map(|from| self.typed(&from, depth))
+                }
+                35..90 => Some(self.similar(&Type::TEXT, depth)),
+                _ => None,
+            },
+            Type::Array(..) | Type::Map(..) | Type::Set(_) | Type::Deque(_) | Type::Heap(_) => {
+                Some(match roll < 45 && depth > 0 {
+                    true => self.items(ty, |generator, item| generator.expected(item, inner)),
+                    false => self.similar(&ty.plain(), depth),
+                })
             }
-            Type::Array(item, storage) if roll < 45 && depth > 0 => {
-                let items = (0..self.item_count(*storage)).map(|_| self.expected(item, inner));
-                Expression::Items((**item).clone(), items.collect())
+            Type::Range(_) => (roll < 30).then(|| self.constant(ty, 0)),
+            Type::Nullable(_) | Type::Record(_) | Type::Weak(_) | Type::Routine(_) if roll < 8 => {
+                Some(Expression::Null)
             }
-            Type::Array(..) | Type::Text(_) => self.typed(&ty.plain(), depth),
-            Type::Record(4) if roll > 70 => {
-                Expression::Narrow(self.place(&Type::Record(2), Access::Read, inner), 4)
+            Type::Nullable(value) => (roll < 70).then(|| self.expected(value, depth)),
+            Type::Weak(shape) => Some(self.typed(&Type::Record(*shape), depth)),
+            Type::Record(DERIVED) if roll > 70 => Some(self.narrowed(DERIVED, inner)),
+            Type::Record(BASE) if roll > 85 && self.has(Feature::Weak) => {
+                Some(Expression::Read(self.place(&Type::Weak(BASE), Access::Read, inner)))
             }
-            Type::Record(2) if roll > 92 && self.observes_lifetimes => {
-                Expression::Read(self.program.global(&Type::Weak(2)).expect("there is one"))
+            Type::Tuple(shape) | Type::OneOf(shape) | Type::Record(shape) | Type::Sure(shape) => {
+                (roll < 45).then(|| match depth {
+                    0 => self.build(*shape, 0, |generator, ty| generator.constant(ty, 0)),
+                    _ => self.build(*shape, 65, |generator, ty| generator.expected(ty, inner)),
+                })
             }
-            Type::Tuple(shape) | Type::Record(shape) | Type::Sure(shape) if roll < 45 => {
-                let percent = if depth > 0 { 65 } else { 0 };
-                self.build(*shape, percent, |generator, ty| generator.expected(ty, inner))
-            }
-            Type::Sure(shape) => self.typed(&Type::Record(*shape), depth),
-            _ => self.typed(ty, depth),
-        }
+            Type::Routine(stub) => (roll < 75).then(|| self.routine_value(*stub, depth)).flatten(),
+            Type::Any(_) | Type::Nothing => Some(Expression::Null),
+        };
+        let own = if let Type::Sure(shape) = ty { Type::Record(*shape) } else { ty.plain() };
+        special.unwrap_or_else(|| self.typed(&own, depth))
     }
 
-    /// A value that has the type by itself, apart from a storage method, and is no constant.
+    /// A value that has exactly the type by itself, and is no constant.
     pub(super) fn typed(&mut self, ty: &Type, depth: usize) -> Expression {
-        let inner = depth.saturating_sub(1);
-        let roll = if depth == 0 { 99 } else { self.random.u32(..100) };
-        if roll < 25
-            && let Some(call) = self.call(|result| result == Some(ty), inner)
-        {
-            return Expression::Call(call);
+        let computed = (depth > 0 && self.chance(55)).then(|| self.computed(ty, depth - 1));
+        computed
+            .flatten()
+            .unwrap_or_else(|| Expression::Read(self.exact_place(ty, Access::Read, depth)))
+    }
+
+    /// As `typed`, but perhaps with a storage method.
+    pub(super) fn similar(&mut self, ty: &Type, depth: usize) -> Expression {
+        match self.chance(45) {
+            true => Expression::Read(self.place(ty, Access::Read, depth)),
+            false => self.typed(ty, depth),
         }
-        if roll < 35
-            && let Some(part) = self.part_of_result(ty, inner)
-        {
-            return part;
+    }
+
+    /// As `typed`, but no place. Its operands have the depth given.
+    pub(super) fn computed(&mut self, ty: &Type, depth: usize) -> Option<Expression> {
+        if let Type::Weak(_) = ty {
+            return None;
+        }
+        match self.random.u32(..100) {
+            0..35 if let Some(call) = self.call(Some(ty), depth) => {
+                return Some(Expression::Call(call));
+            }
+            0..50 if let Some(call) = self.library_giving(ty, depth) => {
+                return Some(Expression::Call(call));
+            }
+            50..60 => {
+                let condition = self.condition(depth);
+                return Some(Expression::If(
+                    [condition, self.typed(ty, depth), self.typed(ty, depth)].into(),
+                ));
+            }
+            60..66 if self.has(Feature::Threads) && self.has(Feature::Closures) => {
+                let work = self.lambda(&[], ty, |generator| generator.typed(ty, depth + 1));
+                return Some(Expression::Apply(Function::OnThread, vec![work]));
+            }
+            _ => {}
         }
         match ty {
-            Type::Bool if roll < 85 => self.condition(depth),
-            &Type::TEXT if roll < 60 => {
-                let integer = self.integer(inner).0;
-                let text = if self.random.bool() {
-                    self.word(Storage::Plain)
+            Type::Integer(_) | Type::Char | Type::Enum(_) => Some(self.cast(ty, depth)),
+            Type::Float(float) => Some(match self.real(depth + 1) {
+                (value, own) if own == *float => value,
+                (value, _) => {
+                    Expression::Cast { to: ty.clone(), wrapping: false, value: value.into() }
+                }
+            }),
+            Type::Bool => Some(self.condition(depth + 1)),
+            Type::Text(Storage::Plain) => Some(self.text(depth)),
+            Type::Array(item, Storage::Plain) if self.has(Feature::Ranges) => {
+                let range = Type::Range(item.clone());
+                let whole =
+                    if self.pool.contains(&range) && self.random.bool() { &range } else { ty };
+                Some(if *whole == range && self.random.bool() {
+                    Expression::Apply(Function::ToArray, vec![self.typed(whole, depth)])
                 } else {
-                    self.typed(ty, inner)
-                };
-                Expression::Concat(vec![text, integer])
+                    self.slice(whole, depth)
+                })
             }
-            Type::Integer(to) if (25..50).contains(&roll) => {
-                let value = self.integer(inner).0;
-                let wrapping = value.wraps() || self.random.bool();
-                Expression::Cast { to: *to, wrapping, value: value.into() }
+            Type::Range(item) => {
+                let mut parts = vec![self.typed(item, depth), self.key(item)];
+                self.random.shuffle(&mut parts);
+                if self.chance(30) {
+                    parts.push(Expression::Integer(self.pick(&[1, 2, 3, -2])));
+                }
+                Some(Expression::Range {
+                    item: (**item).clone(),
+                    inclusive: self.random.bool(),
+                    parts,
+                })
             }
-            _ if (60..68).contains(&roll) && ty.item().is_none() && *ty == ty.plain() => {
-                let condition = self.condition(inner);
-                Expression::If([condition, self.typed(ty, inner), self.typed(ty, inner)].into())
-            }
-            _ => Expression::Read(self.place(ty, Access::Read, depth)),
+            Type::Text(_)
+            | Type::Utf16(_)
+            | Type::Array(..)
+            | Type::Map(..)
+            | Type::Set(_)
+            | Type::Deque(_)
+            | Type::Heap(_)
+            | Type::Tuple(_)
+            | Type::OneOf(_)
+            | Type::Nullable(_)
+            | Type::Record(_)
+            | Type::Sure(_)
+            | Type::Weak(_)
+            | Type::Routine(_)
+            | Type::Any(_)
+            | Type::Nothing => None,
         }
     }
 
-    /// An integer of any type, never a constant.
-    pub(super) fn integer(&mut self, depth: usize) -> (Expression, Integer) {
-        use Operator::*;
-        let inner = depth.saturating_sub(1);
-        match if depth == 0 { self.random.u32(55..100) } else { self.random.u32(..100) } {
-            0..50 => {
-                let (left, ty) = self.integer(inner);
-                let operator = self.pick(&[
-                    Add, Add, Add, Subtract, Subtract, Multiply, Multiply, Divide, Remainder,
-                    BitAnd, BitOr, BitXor, ShiftUp, ShiftDown, BitClear, Minimum, Maximum, Power,
-                ]);
-                let (right, result) = self.operand(operator, ty, inner);
-                let mut operands = [left, right];
-                let swappable = matches!(operator, Add | Subtract | Multiply | Divide | Remainder);
-                if swappable && self.chance(20) {
-                    operands.reverse();
-                }
-                let wrapping = self.chance(20);
-                (Expression::Arithmetic { operator, wrapping, operands: operands.into() }, result)
+    /// A `Cast` of a reference to the base record.
+    pub(super) fn narrowed(&mut self, shape: usize, depth: usize) -> Expression {
+        let value = Expression::Read(self.place(&Type::Record(BASE), Access::Read, depth));
+        Expression::Cast { to: Type::Sure(shape), wrapping: false, value: value.into() }
+    }
+
+    /// What shows most of a place's value.
+    pub(super) fn shown(&mut self, place: Place) -> Expression {
+        match place.ty() {
+            Type::Heap(_) => Expression::Ask(Question::Count, place),
+            Type::Any(known) => {
+                let ty = known.record().map_or((**known).clone(), Type::Sure);
+                Expression::Read(place.then(Step::Cast, &ty))
             }
-            50..55 => {
-                let (value, ty) = self.integer(inner);
-                match self.pick(&[Unary::InvSign, Unary::ForcePos, Unary::BitInvert]) {
-                    function if ty.signed && function != Unary::BitInvert => {
-                        (Expression::Unary(function, value.into()), ty.widened())
-                    }
-                    _ => (Expression::Unary(Unary::BitInvert, value.into()), ty),
-                }
+            ty if ty.is_sequence() && self.sometimes(Feature::Limits, 8) => {
+                Expression::Ask(Question::MaxCount, place)
             }
-            55..60 => (Expression::Count(self.varying_sequence()), Integer::U32),
-            60..63 if self.style != Style::Kernel => {
-                let walked =
-                    self.scope.ordinals.iter().rfind(|(text, _)| text.ty.plain() == Type::TEXT);
-                let (text, at) = match walked.cloned() {
-                    Some((text, ordinal)) => (text, self.near(ordinal)),
-                    None => (self.place(&Type::TEXT, Access::Read, inner), self.ordinal(depth)),
-                };
-                (Expression::Byte(text, at.into()), Integer::U8)
-            }
-            63..75 if !self.scope.ordinals.is_empty() => {
-                let (array, ordinal) = self.pick(&self.scope.ordinals.clone());
-                match (array.ty.item().cloned(), &ordinal.ty) {
-                    (Some(item @ Type::Integer(ty)), _) => {
-                        let step = Step::Item(self.near(ordinal));
-                        (Expression::Read(array.then(step, &item)), ty)
-                    }
-                    (_, &Type::Integer(ty)) => (Expression::Read(ordinal), ty),
-                    _ => unreachable!("an ordinal is an integer"),
-                }
-            }
-            _ => {
-                let ty = self.integer_type();
-                (self.typed(&Type::Integer(ty), depth), ty)
-            }
+            _ => Expression::Read(place),
         }
     }
 
-    /// A right operand that the operator accepts, and the operation's type.
-    pub(super) fn operand(
+    /// A lambda whose body `body` makes, once its names are declared.
+    pub(super) fn lambda(
         &mut self,
-        operator: Operator,
-        left: Integer,
-        depth: usize,
-    ) -> (Expression, Integer) {
-        loop {
-            let constant = match operator {
-                Operator::Power => Some(self.random.i128(0..4)),
-                _ if self.random.bool() => None,
-                Operator::ShiftUp | Operator::ShiftDown => {
-                    Some(self.pick(&[0, 1, 2, 3, 7, 8, 16, 31, 32, 33, 63, 64, 65]))
-                }
-                _ if self.chance(15) => Some(self.literal(Integer::S64)),
-                _ => Some(self.literal(left)),
-            };
-            let (right, number) = match constant {
-                Some(value) => (Expression::Integer(value), Number { value, ty: None }),
-                None => {
-                    let (right, ty) = self.integer(depth);
-                    (right, Number { value: 1, ty: Some(ty) })
-                }
-            };
-            let left = Number { value: 1, ty: Some(left) };
-            if let Some(result) = integer::result_type(operator, left, number) {
-                return (right, result);
-            }
-        }
+        parameters: &[Type],
+        result: &Type,
+        body: impl FnOnce(&mut Self) -> Expression,
+    ) -> Expression {
+        let (first_local, mut visible) = (self.routine.locals.len(), self.scope.visible.clone());
+        visible.retain(|local| {
+            let Variable { ty, kind, carrier, .. } = &self.routine.locals[*local];
+            *kind != Kind::NullableReference
+                && *carrier == Carrier::Nothing
+                && !matches!(ty, Type::Any(_))
+        });
+        let inside = Scope {
+            visible,
+            frozen: first_local,
+            callable: self.scope.callable,
+            ..Scope::default()
+        };
+        let outer = std::mem::replace(&mut self.scope, inside);
+        let parameters = parameters.iter().map(|ty| self.declare(ty.clone(), Kind::Fixed));
+        let parameters: Vec<usize> = parameters.collect();
+        self.scope.recent = parameters.iter().map(|local| self.local(*local)).collect();
+        let body = body(self);
+        self.scope = outer;
+        Expression::Lambda(Lambda { parameters, first_local, result: result.clone(), body }.into())
     }
 
-    pub(super) fn condition(&mut self, depth: usize) -> Expression {
-        use Comparison::*;
-        let inner = depth.saturating_sub(1);
-        let any = self.pick(&[Equal, NotEqual, Less, LessEqual, Greater, GreaterEqual]);
-        let equality = self.pick(&[Equal, NotEqual]);
-        let end = if self.style == Style::Kernel { 65 } else { 100 };
-        match self.random.u32(if depth == 0 { 20 } else { 0 }..end) {
-            0..8 => Expression::And([self.condition(inner), self.condition(inner)].into()),
-            8..16 => Expression::Or([self.condition(inner), self.condition(inner)].into()),
-            16..20 => Expression::Unary(Unary::Not, self.condition(inner).into()),
-            20..45 => {
-                let (left, ty) = self.integer(inner);
-                let ty = if self.chance(15) { Integer::S64 } else { ty };
-                Expression::Compare(any, [left, Expression::Integer(self.literal(ty))].into())
+    fn routine_value(&mut self, stub: usize, depth: usize) -> Option<Expression> {
+        let Signature { parameters, result } = self.program.family.stubs[stub].clone();
+        if let Some(result) = result
+            && depth > 0
+            && self.sometimes(Feature::Closures, 60)
+        {
+            let types: Vec<Type> = parameters.into_iter().map(|parameter| parameter.ty).collect();
+            return Some(
+                self.lambda(&types, &result, |generator| generator.expected(&result, depth)),
+            );
+        }
+        let fitting: Vec<_> =
+            self.fitting.iter().filter(|(own, _)| *own == stub).copied().collect();
+        let (_, routine) = self.random.choice(fitting)?;
+        let own = self.program.routines[routine].parameters().to_vec();
+        let bound = &own[..own.len() - parameters.len()];
+        if depth == 0 && !bound.is_empty() {
+            return None;
+        }
+        let bound = bound.iter().map(|parameter| self.expected(&parameter.ty, depth - 1));
+        Some(Expression::Routine(routine, bound.collect()))
+    }
+
+    fn text(&mut self, depth: usize) -> Expression {
+        let plain = |generator: &Self, local: &usize| {
+            let Variable { ty, kind, .. } = &generator.routine.locals[*local];
+            *kind != Kind::NullableReference && !matches!(ty, Type::Any(_))
+        };
+        let locals: Vec<usize> =
+            self.scope.visible.iter().copied().filter(|at| plain(self, at)).collect();
+        match self.random.u32(..10) {
+            0..2 if self.has(Feature::Ranges) => self.slice(&Type::TEXT, depth),
+            2 if self.has(Feature::Reflection) && !locals.is_empty() => {
+                let local = self.pick(&locals);
+                Expression::Apply(Function::Subst, vec![Expression::Read(self.local(local))])
             }
-            45..65 => {
-                Expression::Compare(any, [self.integer(inner).0, self.integer(inner).0].into())
-            }
-            65..75 => {
-                let record = self.typed(&Type::Record(2), inner);
-                Expression::Compare(equality, [record, Expression::Null].into())
-            }
-            75..78 => Expression::IsType(self.place(&Type::Record(2), Access::Read, inner), 4),
-            _ => {
-                let ty = self.any_type();
-                let operands = [self.typed(&ty, inner), self.typed(&ty, inner)];
-                // Of a local reference, `Same` would ask about the reference.
-                let direct = operands.iter().all(|operand| {
-                    matches!(operand, Expression::Read(place)
-                        if !place.steps.is_empty() || matches!(place.root, Root::Global(_)))
-                });
-                let comparison = match ty.item().unwrap_or(&ty) {
-                    Type::Integer(_) | Type::Text(_) => any,
-                    Type::Record(_) if ty.item().is_none() && direct && self.random.bool() => Same,
-                    _ => equality,
+            roll => {
+                let first = match self.chance(35) {
+                    true => self.word(Storage::Plain),
+                    false => self.similar(&Type::TEXT, depth),
                 };
-                Expression::Compare(comparison, operands.into())
+                let ty = self.value_type();
+                let small = roll > 6 && ty.member().is_none() && ty.shape().is_none();
+                let second = if small { self.typed(&ty, depth) } else { self.integer(depth).0 };
+                Expression::Apply(Function::Concat, vec![first, second])
             }
         }
     }
 
-    /// A call of a routine whose result suits, if there is one.
-    pub(super) fn call(
-        &mut self,
-        suits: impl Fn(Option<&Type>) -> bool,
-        depth: usize,
-    ) -> Option<Call> {
-        let routines = &self.program.routines[..self.scope.callable];
-        let suitable = (0..routines.len()).filter(|at| suits(routines[*at].result.as_ref()));
-        let routine = self.random.choice(suitable.collect::<Vec<_>>())?;
-        Some(self.call_of(routine, depth))
-    }
-
-    pub(super) fn call_of(&mut self, routine: usize, depth: usize) -> Call {
-        let Routine { locals, parameter_count, result, .. } = &self.program.routines[routine];
-        let is_command = result.is_none();
-        let parameters = locals[..*parameter_count].to_vec();
-        let mut arguments = Vec::new();
-        for (index, Variable { ty, kind, .. }) in parameters.into_iter().enumerate() {
-            let argument = match kind {
-                _ if let Some(place) = self.aliased_argument((routine, index), &arguments) => {
-                    match kind.is_reference() {
-                        true => Expression::Reference(place),
-                        false => Expression::Read(place),
-                    }
-                }
-                Kind::Value => self.expected(&ty, depth),
-                Kind::ReadOnlyReference if self.chance(25) => match self.typed(&ty, depth) {
-                    Expression::Read(place) => Expression::Reference(place),
-                    value => value,
-                },
-                Kind::ReadOnlyReference => {
-                    Expression::Reference(self.place(&ty, Access::Read, depth))
-                }
-                Kind::Reference => Expression::Reference(self.place(&ty, Access::Write, depth)),
-                _ if matches!(ty, Type::Integer(_)) && self.chance(25) => {
-                    let ty = Type::Integer(self.integer_type());
-                    Expression::Read(self.place(&ty, Access::Write, depth))
-                }
-                _ => Expression::Read(self.place(&ty, Access::Write, depth)),
-            };
-            arguments.push((index, argument));
+    /// What a range selects from a text, an array or a range.
+    fn slice(&mut self, ty: &Type, depth: usize) -> Expression {
+        let whole = self.viewed(ty, depth);
+        let mut parts = vec![
+            Expression::Integer(self.pick(&[0, 0, 1])),
+            Expression::Integer(self.pick(&[0, 1, 1, 2])),
+        ];
+        let mut inclusive = self.random.bool();
+        let varies =
+            whole.is_fixed() && !matches!(whole.root, Root::Temporary(_)) && ty.is_sequence();
+        if varies && self.style != Style::Kernel && self.random.bool() {
+            (parts[1], inclusive) = (Expression::Ask(Question::Count, whole.clone()), false);
         }
-        if is_command && self.chance(10) {
-            self.random.shuffle(&mut arguments);
-        }
-        Call { routine, indirect: self.chance(8), arguments }
-    }
-
-    /// An attribute of what a function gives, if one has an attribute of the type.
-    fn part_of_result(&mut self, ty: &Type, depth: usize) -> Option<Expression> {
-        let mut routines = self.program.routines[..self.scope.callable].iter().enumerate();
-        let (routine, attribute) = routines.find_map(|(index, routine)| {
-            let shape = &self.program.shapes[routine.result.as_ref()?.shape()?];
-            Some((index, shape.attributes.iter().position(|attribute| attribute.ty == *ty)?))
-        })?;
-        Some(Expression::Part(self.call_of(routine, depth), attribute))
-    }
-
-    /// A text or an array whose count is no constant.
-    pub(super) fn varying_sequence(&mut self) -> Place {
-        loop {
-            let place = self.sequence(Access::Read, 25);
-            if !matches!(
-                place.ty,
-                Type::Array(_, Storage::Constant(_)) | Type::Text(Storage::Constant(_))
-            ) {
-                return place;
-            }
-        }
+        parts.extend(self.chance(15).then_some(Expression::Integer(2)));
+        Expression::Select(whole, Expression::Range { item: Type::UINT, inclusive, parts }.into())
     }
 }

@@ -8,16 +8,26 @@ use crate::program::*;
 const INPUTS: usize = 7;
 
 impl Generator<'_> {
-    /// Adds a kernel, and gives the command that runs it.
-    pub(super) fn kernel(&mut self) -> Routine {
+    /// Gives the starting routine, without its first and last invocations.
+    pub(super) fn kernels(&mut self) -> Routine {
+        self.pool.push(self.program.family.pool[4].clone());
+        for at in 1..4 {
+            self.pool[at] = self.fresh_integer_type();
+        }
+        let calls =
+            [self.kernel(), self.kernel()].map(|driver| Action::Call(Call::of(driver, Vec::new())));
+        Routine { body: self.all_numbered(calls), ..Routine::default() }
+    }
+
+    /// Adds a kernel, and a command that runs it, whose index it gives.
+    fn kernel(&mut self) -> usize {
         self.style = Style::Anything;
         let first = if self.chance(25) { Integer::U32 } else { self.integer_type() };
         let types = [first, if self.chance(65) { first } else { self.integer_type() }];
-        let array = self.pool.iter().find(|ty| ty.item().is_some()).expect("there is one").clone();
-        let parameter = |ty, kind| Variable::new(ty, kind, None);
-        let mut locals = types.map(|ty| parameter(Type::Integer(ty), Kind::Value)).to_vec();
-        locals.push(parameter(array.clone(), Kind::Value));
-        self.begin(Routine { locals, parameter_count: 3, ..Routine::default() }, 0, 0);
+        let array = self.pool[4].clone();
+        let parameters = types.map(Type::Integer).into_iter().chain([array.clone()]);
+        let parameters = parameters.map(|ty| Variable::new(ty, Kind::Value, None)).collect();
+        self.begin(Routine::new(Signature { parameters, result: None }), 0, 0);
         self.style = Style::Kernel;
         self.literals.clear();
 
@@ -25,13 +35,14 @@ impl Generator<'_> {
         let length = self.random.usize(4..9);
         let mut body = self.statements(length, true);
         body.push(self.show(self.routine.locals.len(), 70));
-        self.program.kernel_statements.push(first_statement..self.statement_count + 1);
+        self.program.kernels.push((first_statement..self.statement_count + 1, INPUTS * INPUTS));
         self.scope = outer;
-        let handler = vec![self.show(2, 50)];
+        let section = Some((Section::Cancel, vec![self.show(2, 50)]));
         let routine = std::mem::take(&mut self.routine);
-        let section = Some((Section::Cancel, handler));
         self.program.routines.push(Routine { body, section, ..routine });
-        self.driver(types, &array)
+        let driver = self.driver(types, &array);
+        self.program.routines.push(driver);
+        self.program.routines.len() - 1
     }
 
     /// Runs the latest kernel.
@@ -39,27 +50,29 @@ impl Generator<'_> {
         let mut locals = Vec::new();
         for ty in types {
             let values = (0..INPUTS).map(|_| Expression::Integer(self.input(ty))).collect();
-            let initial = Some(Expression::Items(Type::Integer(ty), values));
-            let ty = Type::Array(Type::Integer(ty).into(), Storage::Plain);
-            locals.push(Variable::new(ty, Kind::Value, initial));
+            let ty = Type::array_of(&Type::Integer(ty));
+            locals.push(Variable::new(
+                ty.clone(),
+                Kind::Value,
+                Some(Expression::Items(ty, values)),
+            ));
         }
         let item = array.item().expect("it is an array");
         let items = (0..self.random.usize(..9)).map(|_| self.constant(item, 0)).collect();
-        let items = Some(Expression::Items(item.clone(), items));
+        let items = Some(Expression::Items(array.clone(), items));
         locals.push(Variable::new(array.clone(), Kind::Value, items));
-        let name = |ty| Variable::new(Type::Integer(ty), Kind::Reference, None);
-        locals.extend(types.map(name));
-        let place = |index: usize| Place::local(index, &locals[index].ty);
+        locals.extend(types.map(|ty| Variable::new(Type::Integer(ty), Kind::Reference, None)));
+        let read = |index: usize| Expression::Read(Place::local(index, &locals[index].ty));
 
-        let arguments = [3, 4, 2].map(|at| Expression::Read(place(at))).into_iter().enumerate();
-        let routine = self.program.routines.len() - 1;
-        let mut action = Action::Call(Call {
-            routine,
-            indirect: self.chance(60),
-            arguments: arguments.collect(),
-        });
+        let kernel = self.program.routines.len() - 1;
+        let mut call = Call::of(kernel, [3, 4, 2].map(read).into());
+        if self.chance(60) {
+            call.callee = Callee::Indirect(kernel);
+        }
+        let mut action = Action::Call(call);
         for index in [1, 0] {
-            action = Action::Each(index + 3, place(index), vec![self.numbered(action)]);
+            let body = vec![self.numbered(action)];
+            action = Action::Each { key: None, name: index + 3, over: read(index), body };
         }
         Routine { body: vec![self.numbered(action)], locals, variable_end: 3, ..Routine::default() }
     }
@@ -71,14 +84,5 @@ impl Generator<'_> {
             _ if self.chance(20) => self.pick(&[ty.min(), ty.max()]),
             _ => self.literal(ty),
         }
-    }
-
-    /// The integer locals that can be named here.
-    pub(super) fn visible_integers(&self) -> Vec<(usize, Integer)> {
-        let integers = self.scope.visible.iter().filter_map(|&local| {
-            let Type::Integer(ty) = self.routine.locals[local].ty else { return None };
-            Some((local, ty))
-        });
-        integers.collect()
     }
 }

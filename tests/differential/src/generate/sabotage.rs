@@ -1,125 +1,98 @@
 //! Helpers that overwrite where their arguments came from, and invokers that walk into it. This is
-//! what a wrongly borrowed value, or a wrongly unheld record or array, cannot survive.
+//! what a wrongly borrowed or shared value, or a wrongly unheld record or array, cannot survive.
 
+use super::call::access_of;
 use super::place::Access;
 use super::{Generator, Style};
+use crate::features::Feature;
 use crate::program::*;
 
 impl Generator<'_> {
     /// Chooses, for some parameters of the helper, the place that invokers should pass, and gives
-    /// statements that change those places. Its outgoing parameters are changed too.
+    /// statements that change those places. Its parameters are changed too.
     pub(super) fn sabotage(&mut self, helper: usize) -> Block {
-        let mut block = Vec::new();
+        let mut actions = Vec::new();
         for index in 0..self.routine.parameter_count {
-            let Variable { ty, kind, .. } = self.routine.locals[index].clone();
+            let Variable { ty, kind, carrier, .. } = self.routine.locals[index].clone();
             if let Some(relay) = self.relay(helper, index) {
-                block.push(relay);
-            } else if self.style != Style::Reader && self.chance(55) {
+                actions.push(relay);
+            } else if self.style != Style::Reader && !matches!(ty, Type::Any(_)) && self.chance(55)
+            {
                 let ty = if let Type::Sure(shape) = ty { Type::Record(shape) } else { ty.clone() };
                 let visible = std::mem::take(&mut self.scope);
                 let source = self.place(&ty, Access::Write, 0);
                 self.scope = visible;
-                let whole = self.enclosing(&source);
-                block.push(self.change(whole));
+                let steps = source.steps[..self.random.usize(..=source.steps.len())].to_vec();
+                actions.push(self.change(Place { steps, ..source.clone() }));
                 self.sources.push((helper, index, source));
             }
-            if matches!(kind, Kind::Reference | Kind::InOut | Kind::Out) && self.chance(60) {
-                block.push(self.change(Place::local(index, &ty)));
+            if carrier != Carrier::Nothing && self.sometimes(Feature::Repointing, 50) {
+                actions.push(Action::Point(
+                    index,
+                    Expression::Reference(self.place(&ty, Access::Keep, 0)),
+                ));
+            }
+            if self.chance(if kind == Kind::Value { 35 } else { 60 }) {
+                let part = self.part_of(self.local(index));
+                actions.extend(self.permits(&part, Access::Write).then(|| self.change(part)));
             }
         }
-        block
+        self.all_numbered(actions)
     }
 
     /// Gives the helper's sources fresh values, and invokes it.
     pub(super) fn invitation(&mut self, helper: usize) -> Block {
         let sources = self.sources.iter().filter(|(routine, ..)| *routine == helper);
         let sources: Vec<Place> = sources.map(|(.., place)| place.clone()).collect();
-        let mut block = Vec::new();
+        let mut actions = Vec::new();
         for source in &sources {
             if self.random.bool() {
-                let value = self.expected(&source.ty, 2);
-                block.push(self.numbered(Action::Set(source.clone(), value)));
+                actions.push(Action::Set(source.clone(), self.expected(source.ty(), 2)));
             }
         }
         let earlier = self.random.choice(sources);
-        block.push(self.invocation(helper, earlier));
-        block
-    }
-
-    /// Hands a reference parameter on to an earlier helper, which sabotages the same source.
-    fn relay(&mut self, helper: usize, index: usize) -> Option<Statement> {
-        let Variable { ty, kind, .. } = &self.routine.locals[index];
-        let own = Place::local(index, ty);
-        let mut sources = self.sources.iter().filter(|_| kind.is_reference());
-        let (earlier, parameter, source) =
-            sources.find(|(earlier, _, source)| *earlier < helper && source.ty == *ty)?.clone();
-        self.sources.insert(0, (earlier, parameter, own.clone()));
-        let statement = self.invocation(earlier, Some(own));
-        self.sources[0] = (helper, index, source);
-        Some(statement)
-    }
-
-    /// A function's result is printed after a value that was read before the call.
-    fn invocation(&mut self, helper: usize, earlier: Option<Place>) -> Statement {
-        let call = self.call_of(helper, 1);
-        let action = match self.program.routines[helper].result {
-            Some(_) => {
-                let earlier = earlier.map(Expression::Read);
-                Action::Output(earlier.into_iter().chain([Expression::Call(call)]).collect())
-            }
-            None => Action::Call(call),
-        };
-        self.numbered(action)
+        actions.push(self.invocation(helper, earlier));
+        self.all_numbered(actions)
     }
 
     /// The place that a helper sabotages for a parameter, or else one that an earlier argument
     /// already names.
     pub(super) fn aliased_argument(
         &mut self,
-        (helper, index): (usize, usize),
+        position: Option<(usize, usize)>,
+        parameter: &Variable,
         earlier: &[(usize, Expression)],
     ) -> Option<Place> {
-        let Variable { ty, kind, .. } = &self.program.routines[helper].locals[index];
-        let reads = matches!(kind, Kind::Value | Kind::ReadOnlyReference);
-        let access = if reads { Access::Read } else { Access::Write };
-        let mut sources = self.sources.iter();
-        let source = sources.find(|source| (source.0, source.1) == (helper, index));
-        let named = earlier.iter().filter_map(|(_, argument)| match argument {
-            Expression::Read(place) | Expression::Reference(place) => Some(place),
-            _ => None,
-        });
-        let mut places = source
-            .map(|(.., place)| place)
-            .into_iter()
-            .chain(named.filter(|place| place.ty.plain() == *ty));
-        let place = places.find(|place| self.permits(place, access))?.clone();
+        let source = self.sources.iter().find(|source| Some((source.0, source.1)) == position);
+        let named = earlier.iter().filter_map(|(_, argument)| argument.place());
+        let named = named.filter(|place| place.ty().plain() == parameter.ty && place.is_fixed());
+        let named = named.filter(|place| !matches!(place.root, Root::Temporary(_)));
+        let mut places = source.map(|(.., place)| place).into_iter().chain(named);
+        let place = places.find(|place| self.permits(place, access_of(parameter)))?.clone();
         self.chance(75).then_some(place)
     }
 
-    /// The place, or one that it is reached through.
-    fn enclosing(&mut self, place: &Place) -> Place {
-        let Root::Global(index) = place.root else { unreachable!("no local was visible") };
-        let mut whole = Place::global(index, &self.program.globals[index].ty);
-        for step in &place.steps[..self.random.usize(..=place.steps.len())] {
-            let part = match (step, whole.ty.shape()) {
-                (Step::Attribute(at), Some(shape)) => {
-                    &self.program.shapes[shape].attributes[*at].ty
-                }
-                _ => whole.ty.item().expect("a step is to an attribute or an item"),
-            };
-            let part = part.clone();
-            whole = whole.then(step.clone(), &part);
-        }
-        whole
+    /// Hands a reference parameter on to an earlier helper, which sabotages the same source.
+    fn relay(&mut self, helper: usize, index: usize) -> Option<Action> {
+        let own = self.local(index);
+        let mut sources =
+            self.sources.iter().filter(|_| self.routine.locals[index].kind.is_reference());
+        let (earlier, parameter, source) = sources
+            .find(|(earlier, _, source)| *earlier < helper && source.ty() == own.ty())?
+            .clone();
+        self.sources.insert(0, (earlier, parameter, own.clone()));
+        let action = self.invocation(earlier, Some(own));
+        self.sources[0] = (helper, index, source);
+        Some(action)
     }
 
-    fn change(&mut self, place: Place) -> Statement {
-        let action = if place.ty.is_sequence() && self.random.bool() {
-            self.library_on(place)
-        } else {
-            let value = self.expected(&place.ty, 2);
-            Action::Set(place, value)
-        };
-        self.numbered(action)
+    /// A function's result is printed after a value that was read before the call.
+    fn invocation(&mut self, helper: usize, earlier: Option<Place>) -> Action {
+        let call = self.call_of(helper, 1);
+        if self.program.routines[helper].result.is_none() {
+            return Action::Call(call);
+        }
+        let earlier = earlier.map(|place| self.shown(place));
+        Action::Output(earlier.into_iter().chain([Expression::Call(call)]).collect())
     }
 }
