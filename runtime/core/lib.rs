@@ -25,6 +25,7 @@ mod os;
 mod process;
 mod signatures;
 mod text;
+mod threads;
 mod values;
 
 /// The bytes at an address, which may be null if there are none.

@@ -7,6 +7,7 @@ use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use crate::abi::State;
 use crate::memory::destroy::Deferred;
 use crate::memory::pages::Pages;
+use crate::memory::shared::Dying;
 use crate::os::{self, ThreadKey};
 use crate::process::object::Object;
 use crate::process::stack::Stack;
@@ -24,6 +25,14 @@ pub struct Local {
     pub line: Header,
     /// The program that started this thread; null for the first.
     pub owner: *mut Object,
+    /// No other thread has had this number. The first has 0.
+    pub serial: u64,
+    /// It works for `MParallel.Map`, so what looks like a literal may be on loan from the caller.
+    pub is_borrower: bool,
+    pub dying: Dying,
+    /// Where a value that has crossed waits for generated code to take it.
+    pub arrival: *mut u8,
+    pub arrival_size: usize,
 }
 
 /// That of `Main`, and of calls from C.
@@ -76,20 +85,23 @@ pub unsafe fn set_local(local: *mut Local) -> bool {
     key.is_some_and(|key| key.set(if local == first() { null_mut() } else { local.cast() }))
 }
 
+/// Every call of generated code must go through this or the next, or a thread loses its state.
+///
 /// Calls a generated function that has C's convention, and at most two operands. The result is
 /// arbitrary if it has none.
 #[inline(always)]
 pub unsafe fn call_generated(function: usize, a: usize, b: usize) -> u32 {
     if has_threads() {
-        call_with_state(a, b, function)
+        call_with_state(a, b, 0, function)
     } else {
         transmute::<usize, unsafe extern "C" fn(usize, usize) -> u32>(function)(a, b)
     }
 }
 
+/// The same with three operands, for slow paths: it sets the pinned register in any program.
 #[inline(never)]
-unsafe extern "C" fn call_with_state(a: usize, b: usize, function: usize) -> u32 {
-    os::call_pinned(a, b, function, look_up().cast())
+pub unsafe extern "C" fn call_with_state(a: usize, b: usize, c: usize, function: usize) -> u32 {
+    os::call_pinned(a, b, c, function, look_up().cast())
 }
 
 #[inline(never)]

@@ -8,6 +8,7 @@ use crate::kernels::{scan::*, sort::*};
 use crate::memory::{destroy::*, heap::*};
 use crate::process::{export::*, object::*, start::*};
 use crate::text::{append::*, number::*, search::*, split::*, unicode::*};
+use crate::threads::{channel::*, parallel::*, task::*};
 use crate::values::{arithmetic::*, assign::*, header::*, share::*};
 
 /// A type that C's convention passes as this `Word`.

@@ -144,6 +144,7 @@ pub enum ErrorKind {
     StackOverflow,
     OutOfMemory,
     AssertFailed,
+    Deadlock,
 }
 
 /// A place where an error starts or passes. A program's sites are one table, followed by the
@@ -186,6 +187,8 @@ pub struct TypeInfo {
     /// `(header, data, count) -> u32`: copies items into an empty array that has room for them,
     /// and raises if it cannot. 0 if copying bits does that, or if no such array is shared.
     pub copy_items: usize,
+    /// The [`Plan`] of the record or of an item, if it can cross to another thread.
+    pub plan: usize,
 }
 
 /// A compiled program, as it describes itself to the runtime. Every function in it has C's
@@ -207,6 +210,8 @@ pub struct Object {
     /// `()`: has C's `atexit` call [`RuntimeFunction::Unload`]. Only the object can ask for that,
     /// because `atexit` goes by the shared library that calls it. 0 in an executable.
     pub watch: usize,
+    /// `(command, argument) -> u32`: in a program with threads, runs a thread's command.
+    pub run_thread: usize,
     /// In a program with threads, each has its own block of writable data. It starts as zeros, but
     /// for the [`ThreadConstant`]s.
     pub thread_data_size: usize,
@@ -230,6 +235,64 @@ pub struct ThreadConstant {
     pub offset: u32,
     pub size: u32,
 }
+
+/// As an offset: the bytes are not copied, but are a static block whose count threads may race to
+/// change. See [`STATIC_CONTROL`].
+pub const COMMON_TO_THREADS: u32 = u32::MAX;
+
+/// How a value or a record is copied to another thread: its bits are copied, and then each of the
+/// [`Step`]s that follow this header mends one part.
+#[repr(C)]
+pub struct Plan {
+    /// For a record: of its block, with no tails.
+    pub size: u32,
+    pub step_count: u32,
+    /// `PLAN_*`.
+    pub flags: u32,
+    /// Where a record with tails keeps its block's size; else 0.
+    pub size_field: u32,
+    /// The [`Object`] that the plan is part of.
+    pub object: usize,
+    /// `(value, depth: u32)`: releases a value. 0 for a record, or if a value holds nothing.
+    pub drop: usize,
+}
+
+/// The record has a weak count.
+pub const PLAN_WEAK: u32 = 1;
+/// The record counts toward [`State::record_count`].
+pub const PLAN_COUNTED: u32 = 2;
+/// The record stands for a task or a channel, whose handle is its only attribute.
+pub const PLAN_HANDLE: u32 = 4;
+
+#[repr(C)]
+pub struct Step {
+    pub kind: StepKind,
+    pub offset: u32,
+    pub number: u32,
+    pub address: usize,
+}
+
+/// What is at a [`Step`]'s offset. Where it may be a text or an array, `number` is the array's row,
+/// or [`TEXT_ROW`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u32)]
+pub enum StepKind {
+    /// A plain text or array.
+    Sequence,
+    /// One whose items may be in its record's block.
+    Tail,
+    /// A preallocated one. `address` is the plan of an item, or 0 for a text.
+    Preallocated,
+    /// So many values in a row, as `number` says, each with the plan at `address`.
+    Inline,
+    /// A reference to a record or a closure, or null.
+    Record,
+    Weak,
+    /// A hash table whose keys hold addresses. `address` is `(table) -> u32`, which rebuilds it.
+    Rehash,
+}
+
+pub const TEXT_ROW: u32 = u32::MAX;
 
 /// Room for what [`RuntimeFunction::BeforeC`] saves.
 pub const SAVED_CONTEXT_SIZE: u32 = 40;

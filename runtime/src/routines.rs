@@ -177,4 +177,18 @@ routines! {
     CountChars kl_count_chars(I64, I32, I32) -> I64;
     DecodeCharAt kl_decode_char_at(I64, I32, I32) -> I64;
     AppendCase kl_append_case(I64, I64, I32, I32) -> I32;
+
+    ThreadStart kl_thread_start(I64, I64, I64, I64) -> I32;
+    TaskTakeWork kl_task_take_work(I64, I64) -> I32;
+    TaskSetResult kl_task_set_result(I64, I64, I64) -> I32;
+    TaskWait kl_task_wait(I64, I64) -> I32;
+    ChannelCreate kl_channel_create(I64, I64, I32) -> I32;
+    ChannelSend kl_channel_send(I64, I64, I64) -> I32;
+    ChannelReceive kl_channel_receive(I64, I64) -> I32;
+    ChannelClose kl_channel_close(I64);
+    MapRun kl_map_run(I64, I64, I64, I64, I64, I64, I64, I32) -> I32;
+    MapBorrowCommon kl_map_borrow_common(I64, I64) -> I32;
+    MapNextChunk kl_map_next_chunk(I64, I64) -> I32;
+    MapBorrowItems kl_map_borrow_items(I64, I64) -> I32;
+    MapGiveResults kl_map_give_results(I64, I64) -> I32;
 }

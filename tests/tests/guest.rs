@@ -87,6 +87,31 @@ fn a_c_thread_calls_in_only_while_main_is_in_c() {
     }
 }
 
+#[test]
+fn a_call_from_c_on_a_kl_thread_uses_its_variables_and_unloading_ends_the_thread() {
+    let scratch = library();
+    scratch.klc(&["build", "threaded.kl", "--emit", "sharedlib"]).exits(0);
+    let main = "#include <dlfcn.h>\n#include <unistd.h>\n\
+        static void *library;\n\
+        static unsigned call(const char *name) {\n\
+            unsigned n = 0;\n\
+            return ((unsigned (*)(unsigned *))dlsym(library, name))(&n) ? 9999 : n;\n\
+        }\n\
+        unsigned call_back(void) { return call(\"count\"); }\n\
+        int main(void) {\n\
+            for (int round = 0; round < 2; round++) {\n\
+                library = dlopen(\"./libthreaded.so\", RTLD_NOW);\n\
+                if (call(\"count\") != 101 || call(\"count_on_thread\") != 203) return 1;\n\
+                if (call(\"count\") != 102 || call(\"leave_thread\") != 0) return 2;\n\
+                dlclose(library);\n\
+            }\n\
+            _exit(0);\n\
+        }\n";
+    scratch.write("main.c", main);
+    run(scratch.command("cc").args(["main.c", "-rdynamic", "-ldl", "-ohost"])).exits(0);
+    run(&mut scratch.command("host")).prints("ended\nended\n");
+}
+
 fn host(how: &str) {
     build_and_run(&library(), &["host.c"], &[how]);
 }

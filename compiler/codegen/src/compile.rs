@@ -132,7 +132,8 @@ impl Jobs<'_> {
     }
 
     fn compile_baseline(&self, id: FunctionId) -> Option<CompiledFunction> {
-        if !self.machine.uses_baseline() || self.listing == Listing::Clif {
+        let has_threads = self.program.thread_offsets.is_some();
+        if !self.machine.uses_baseline() || self.listing == Listing::Clif || has_threads {
             return None;
         }
         let mut function =

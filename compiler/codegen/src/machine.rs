@@ -38,6 +38,7 @@ impl Machine {
             ("is_pic", uses_offset_table(program, target)),
             ("use_colocated_libcalls", true),
             ("enable_multi_ret_implicit_sret", true),
+            ("enable_pinned_reg", program.thread_offsets.is_some()),
             ("enable_probestack", true),
             ("preserve_frame_pointers", options.debug || target.format() == Format::MachO),
         ] {

@@ -11,6 +11,7 @@ use rustc_hash::FxHashMap;
 use crate::LowerOptions;
 use crate::abi::convention::FunctionAbi;
 use crate::abi::sites::Sites;
+use crate::abi::threads::Plans;
 use crate::abi::type_table::TypeTable;
 use crate::analysis::aliasing::WriteSummaries;
 use crate::analysis::usage::ProgramUsage;
@@ -43,6 +44,7 @@ pub fn lower(program: &typed::Program, sources: &Sources, options: &LowerOptions
         has_exports: program.functions.values().any(|function| function.export.is_some()),
         statics: Statics::default(),
         shared_types: SharedTypes::default(),
+        plans: Plans::default(),
         output,
         functions: SecondaryMap::new(),
         abis: SecondaryMap::new(),
@@ -79,6 +81,7 @@ pub struct ProgramLowerer<'p> {
     pub has_exports: bool,
     pub statics: Statics,
     pub shared_types: SharedTypes,
+    pub plans: Plans,
     pub output: ir::Program,
     functions: SecondaryMap<typed::FunctionId, Option<FunctionId>>,
     pub abis: SecondaryMap<typed::FunctionId, Option<Rc<FunctionAbi>>>,

@@ -23,7 +23,7 @@ pub use function::*;
 pub use instruction::*;
 pub use vector::Vector;
 
-use cranelift_entity::{PrimaryMap, entity_impl};
+use cranelift_entity::{PrimaryMap, SecondaryMap, entity_impl};
 use klc_runtime::abi;
 
 #[derive(Default)]
@@ -35,6 +35,9 @@ pub struct Program {
     pub check_memory: bool,
     /// Inline allocation keeps `State::allocation_count`.
     pub counts_allocations: bool,
+    /// In a program with threads: the data of which each has its own, by its offset from
+    /// `State::thread_data`. The state is then each thread's own too.
+    pub thread_offsets: Option<SecondaryMap<DataId, Option<u32>>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -64,6 +64,11 @@ intrinsics! {
     AppendNested,
     /// `type: uint32, options: uint32, text: TText, info: RefN TError`. Always fails.
     Raise,
+    /// Gives a `TPlan[T]`: the address of the plan by which a `T` crosses to another thread. A
+    /// program that uses it has threads.
+    Plan,
+    /// `TPlan[T], address: uint64` gives the `T` that the runtime has unpacked there.
+    TakeArrival,
     /// Gives a `uint64`.
     RecordCount,
     /// Gives a `uint64`.

@@ -104,6 +104,7 @@ pub struct Aggregate {
     /// The type arguments of a use of a generic.
     pub arguments: Vec<TypeId>,
     pub library: Option<LibraryTuple>,
+    pub library_record: Option<LibraryRecord>,
     /// None for a tuple, a closure, and `TAnyRecord`, which is the base of a record that names none.
     pub base: Option<AggregateId>,
     /// In declared order; a record has its base's first, at the same offsets.
@@ -123,6 +124,25 @@ pub enum LibraryTuple {
     Set,
     Deque,
     Heap,
+}
+
+/// The records of the library that the runtime treats specially.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LibraryRecord {
+    /// It crosses to another thread with its error.
+    ErrorDetails,
+    /// It stands for a task or a channel, and is not counted as a record.
+    ThreadHandle,
+}
+
+impl LibraryRecord {
+    pub fn named(name: &str) -> Option<LibraryRecord> {
+        match name {
+            "TError" => Some(LibraryRecord::ErrorDetails),
+            "TTask" | "TChannel" => Some(LibraryRecord::ThreadHandle),
+            _ => None,
+        }
+    }
 }
 
 impl LibraryTuple {
@@ -170,6 +190,8 @@ pub struct Hooks {
     pub equal: Option<FunctionId>,
     /// A function of a `Ref ReadOnly tuple` that gives a `uint64`.
     pub hash: Option<FunctionId>,
+    /// A command that takes a `Ref tuple` that has crossed to another thread, whose keys have moved.
+    pub rehash: Option<FunctionId>,
 }
 
 pub struct Enum {

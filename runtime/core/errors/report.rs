@@ -12,7 +12,7 @@ const PROGRAM_MODULE: u32 = 0x1_0000;
 /// The names of `abi::ErrorKind`, from 1.
 const NAMES: &str = "Overflow DivideByZero NullReference InvalidOrdinal MaxLimit InUse \
     IncorrectType InvalidValue NotFound AlreadyExists AccessDenied InputOutput StackOverflow \
-    OutOfMemory AssertFailed";
+    OutOfMemory AssertFailed Deadlock";
 
 /// A message on its way to standard error, in few writes.
 pub struct Report(Buffer<{ Report::SIZE }>);
@@ -143,7 +143,7 @@ mod tests {
 
     #[test]
     fn names_follow_the_kinds() {
-        for kind in [ErrorKind::Overflow, ErrorKind::InvalidValue, ErrorKind::AssertFailed] {
+        for kind in [ErrorKind::Overflow, ErrorKind::InvalidValue, ErrorKind::Deadlock] {
             assert_eq!(super::name(kind as u32).bytes(), format!("{kind:?}").as_bytes());
         }
         assert_eq!(super::name(0x1_0080).bytes(), b"Program 128");

@@ -3,6 +3,7 @@
 pub mod checked;
 pub mod destroy;
 pub mod heap;
+pub mod outside;
 pub mod pages;
 pub mod shared;
 pub mod types;

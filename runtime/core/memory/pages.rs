@@ -126,6 +126,14 @@ impl Pages {
         self.release_reserves();
     }
 
+    /// Gives back every page, whatever it holds, for a thread that has ended.
+    pub unsafe fn release_everything(&mut self) {
+        while !self.newest.is_null() {
+            self.retire(self.newest);
+        }
+        self.release_reserves();
+    }
+
     unsafe fn release_reserves(&mut self) {
         self.release(usize::MAX);
         for &page in &self.spare[..core::mem::take(&mut self.spare_count)] {

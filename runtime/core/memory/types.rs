@@ -5,7 +5,7 @@ use core::ops::Range;
 use core::ptr::null_mut;
 use core::sync::atomic::{AtomicPtr, Ordering};
 
-use crate::abi::{FIRST_PROGRAM_TYPE, TYPE_MASK, TYPE_TEXT, TypeInfo};
+use crate::abi::{FIRST_PROGRAM_TYPE, TYPE_APPENDED, TYPE_MASK, TYPE_TEXT, TypeInfo};
 use crate::os;
 
 /// A row that no object has is zeros.
@@ -25,7 +25,8 @@ pub unsafe fn type_info<'a>(number: u32) -> &'a TypeInfo {
 pub unsafe fn type_name<'a>(number: u32) -> &'a [u8] {
     match number {
         TYPE_TEXT => b"TText",
-        1..FIRST_PROGRAM_TYPE => b"local reference",
+        crate::memory::outside::TYPE_OUTSIDE => b"value between threads",
+        TYPE_APPENDED..FIRST_PROGRAM_TYPE => b"local reference",
         _ => CStr::from_ptr(type_info(number).name as *const _).to_bytes(),
     }
 }

@@ -24,7 +24,10 @@ pub use unix::process::{
     sleep, steady_nanoseconds,
 };
 pub use unix::replace::Destination;
-pub use unix::thread::{Mutex, ThreadKey, current_thread, thread_stack};
+pub use unix::thread::{
+    Condition, Mutex, ThreadKey, current_thread, join_thread, processor_count, start_thread,
+    thread_stack, yield_processor,
+};
 
 #[derive(Clone, Copy)]
 pub enum Access {

@@ -43,17 +43,23 @@ pub unsafe extern "C" fn call_on_stack(
     );
 }
 
-/// Calls `function(a, b)` with `pinned` in the register that Cranelift pins: `r15`, or `x21`.
+/// Calls `function(a, b, c)` with `pinned` in the register that Cranelift pins: `r15`, or `x21`.
 #[unsafe(naked)]
-pub unsafe extern "C" fn call_pinned(a: usize, b: usize, function: usize, pinned: *mut u8) -> u32 {
+pub unsafe extern "C" fn call_pinned(
+    a: usize,
+    b: usize,
+    c: usize,
+    function: usize,
+    pinned: *mut u8,
+) -> u32 {
     #[cfg(target_arch = "x86_64")]
     core::arch::naked_asm!(
         ".cfi_startproc",
         "push r15",
         ".cfi_def_cfa_offset 16",
         ".cfi_offset r15, -16",
-        "mov r15, rcx",
-        "call rdx",
+        "mov r15, r8",
+        "call rcx",
         "pop r15",
         ".cfi_def_cfa_offset 8",
         "ret",
@@ -69,8 +75,8 @@ pub unsafe extern "C" fn call_pinned(a: usize, b: usize, function: usize, pinned
         ".cfi_offset x30, -24",
         "str x21, [sp, #16]",
         ".cfi_offset x21, -16",
-        "mov x21, x3",
-        "blr x2",
+        "mov x21, x4",
+        "blr x3",
         "ldr x21, [sp, #16]",
         "ldp x29, x30, [sp], #32",
         ".cfi_def_cfa sp, 0",

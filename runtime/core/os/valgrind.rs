@@ -7,6 +7,8 @@ const STACK_DEREGISTER: usize = 0x1502;
 /// Helgrind's requests, which DRD also takes.
 const HAPPENS_BEFORE: usize = 0x4847_0000 + 256 + 33;
 const HAPPENS_AFTER: usize = HAPPENS_BEFORE + 1;
+const HELGRIND_UNTRACK: usize = HAPPENS_BEFORE + 6;
+const DRD_SUPPRESS: usize = 0x4452_0000 + 2;
 
 /// Gives the number to forget it by.
 pub fn register_stack(stack: Range<usize>) -> usize {
@@ -15,6 +17,13 @@ pub fn register_stack(stack: Range<usize>) -> usize {
 
 pub fn forget_stack(number: usize) {
     request([STACK_DEREGISTER, number, 0, 0, 0, 0]);
+}
+
+/// For bytes whose exact value does not matter.
+pub fn allow_races(address: usize, size: usize) {
+    for code in [HELGRIND_UNTRACK, DRD_SUPPRESS] {
+        request([code, address, size, 0, 0, 0]);
+    }
 }
 
 /// Stands before an atomic write that releases, since race detectors do not understand those.

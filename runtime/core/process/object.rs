@@ -23,6 +23,11 @@ pub struct Object {
     next: *mut Object,
     /// The first thread's writable data, in a program with threads.
     thread_data: *mut u8,
+    /// Waits for its threads, once it has started one, and says whether none left an error. So a
+    /// program without threads links none of their code.
+    pub wait_for_threads: Option<unsafe fn(*mut Object) -> bool>,
+    /// Those that have not ended. The lock for waiting guards it.
+    pub thread_count: u32,
     is_loaded: bool,
     /// The first thread's module variables have their values.
     is_ready: bool,
@@ -48,6 +53,7 @@ pub unsafe extern "C" fn kl_unload(object: *mut Object) {
         os::cancel_hooks(object.cast());
         (*object).is_exiting = false;
         lock::acquire();
+        (*object).wait_for_threads.inspect(|wait| _ = wait(object));
     } else if !lock::try_acquire() {
         return;
     }
@@ -124,6 +130,10 @@ impl Object {
         let block = os::allocate_zeroed(1, object.thread_data_size.max(1));
         for ordinal in (0..object.thread_constant_count).filter(|_| !block.is_null()) {
             let constant = &*(object.thread_constants as *const ThreadConstant).add(ordinal);
+            if constant.offset == abi::COMMON_TO_THREADS {
+                os::valgrind::allow_races(constant.bytes, size_of::<u64>());
+                continue;
+            }
             let place = block.add(constant.offset as usize);
             place.copy_from_nonoverlapping(constant.bytes as *const u8, constant.size as usize);
         }
@@ -202,6 +212,8 @@ unsafe fn release_runtime() {
     pages().release_unused();
     types::release_table();
     stack::release_spares();
+    os::free(core::mem::take(&mut (*first()).arrival));
+    (*first()).arrival_size = 0;
     caller::release_all();
     local::forbid_threads();
     lock::stop_watching_forks();

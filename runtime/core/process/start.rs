@@ -15,7 +15,7 @@ use crate::process::{export, stack};
 use crate::values::assign::set_bytes;
 use crate::values::header::Header;
 
-const FAILED: u32 = 1;
+pub const FAILED: u32 = 1;
 const LEAKED: u32 = 3;
 
 /// Both are set before any KL code runs.
@@ -111,13 +111,18 @@ unsafe fn run(program: *mut Object) -> u32 {
         export::main_resumes();
     }
     let failed = (*program).start().is_err() || call_generated((*program).abi().run, 0, 0) != 0;
+    let wait_for_threads = (*program).wait_for_threads;
     let mut status = 0;
+    if !failed && wait_for_threads.is_some_and(|wait| !wait(program)) {
+        status = FAILED;
+    }
     if failed || streams::kl_flush() != 0 {
         report_unhandled(pending());
         status = FAILED;
     }
     claim_exit();
-    if (*program).has(OBJECT_CHECKS_MEMORY) {
+    // After an error the other threads are still running, with blocks of their own.
+    if (*program).has(OBJECT_CHECKS_MEMORY) && !(failed && wait_for_threads.is_some()) {
         kl_drop_error(pending());
         (*program).finish();
         streams::release();

@@ -86,7 +86,7 @@ pub unsafe extern "C" fn kl_free_array(control: Control, _depth: u32) {
     let data = control.cast::<u8>().offset(-DATA_CONTROL as isize);
     let bytes = *data.offset(ARRAY_FLAGS as isize).cast::<u32>();
     if bytes & OWNS_SHARED != 0 {
-        Shared::<()>::release(*data.cast());
+        Shared::release_handle(*data.cast());
     }
     heap::free(data.sub(ARRAY_PREFIX as usize), (bytes & !FLAGS) as usize);
 }

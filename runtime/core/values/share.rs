@@ -1,10 +1,10 @@
 //! Arrays that share a block until one of them is written.
 
-use core::mem::transmute;
 use core::ptr::{copy_nonoverlapping, without_provenance_mut};
 
 use crate::abi::{ARRAY_SHARED, COUNT_ONE, TYPE_TEXT};
 use crate::errors::{Outcome, Raised, out_of_memory};
+use crate::local::call_with_state;
 use crate::memory::destroy::type_info;
 use crate::values::header::{EXPOSED, Header, OUTGROWN, OWNS_SHARED, Storage};
 
@@ -95,9 +95,8 @@ impl Header {
             copy_nonoverlapping(self.data, copy.data, self.count as usize * info.item_size);
             copy.count = self.count;
         } else {
-            type CopyItems = unsafe extern "C" fn(&mut Header, *mut u8, u32) -> u32;
-            let copy_items = transmute::<usize, CopyItems>(info.copy_items);
-            if copy_items(&mut copy, self.data, self.count) != 0 {
+            let (to, from) = (&raw mut copy as usize, self.data as usize);
+            if call_with_state(to, from, self.count as usize, info.copy_items) != 0 {
                 copy.release(type_number);
                 return Err(Raised);
             }

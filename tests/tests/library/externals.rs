@@ -62,7 +62,7 @@ fn words(ty: &str) -> Vec<Word> {
     match ty.split([' ', '[']).next().unwrap_or(ty) {
         "TText" => vec![Word::I64, Word::I32],
         "uint" | "sint" | "uint32" | "sint32" | "char" => vec![Word::I32],
-        "uint64" | "sint64" | "Ref" | "RefN" | "Out" | "InOut" => vec![Word::I64],
+        "uint64" | "sint64" | "MCore.TPlan" | "Ref" | "RefN" | "Out" | "InOut" => vec![Word::I64],
         "float32" => vec![Word::F32],
         "float64" => vec![Word::F64],
         _ => panic!("the runtime takes no {ty}"),

@@ -8,6 +8,7 @@ mod ranges;
 mod reference;
 mod running_out;
 mod system;
+mod threads;
 
 use std::time::Duration;
 

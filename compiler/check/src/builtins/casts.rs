@@ -112,6 +112,14 @@ impl<'a> Checker<'a> {
         let answer = match (query, self.types.integer(ty)) {
             (TypeQuery::IsInteger, integer) => integer.is_some(),
             (TypeQuery::IsFloat, _) => self.types.is_float(ty),
+            (TypeQuery::IsRange, _) => self.types.range_item(ty).is_some(),
+            (TypeQuery::IsStackOnly, _) => self.is_stack_only(ty),
+            (TypeQuery::GivesResult, _) => {
+                self.types.callable_signature(ty).is_some_and(|signature| {
+                    let Signature { parameters, result } = &self.types.signatures[signature];
+                    result.is_some() || matches!(parameters.last(), Some((Direction::Out, _)))
+                })
+            }
             (TypeQuery::IsSigned, integer) => integer.is_some_and(|integer| integer.signed),
             (TypeQuery::HasDefault, _) => self.has_default(ty),
             (TypeQuery::Lowest, Some(integer)) => return Ok(Operand::exact(integer.min(), span)),

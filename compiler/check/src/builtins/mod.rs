@@ -130,6 +130,10 @@ pub enum PointerFunction {
 pub enum TypeQuery {
     IsInteger,
     IsFloat,
+    IsRange,
+    IsStackOnly,
+    /// Of something that `Invoke` can call: whether it can be called as a function.
+    GivesResult,
     IsSigned,
     HasDefault,
     Lowest,
@@ -180,7 +184,12 @@ impl<T> Row<T> {
 impl Builtin {
     /// Only the library may name it.
     pub fn is_internal(self) -> bool {
-        matches!(self, Builtin::Constructor(Constructor::StepOf | Constructor::Callable))
+        matches!(
+            self,
+            Builtin::Constructor(
+                Constructor::StepOf | Constructor::Callable | Constructor::ArrayOrRange
+            )
+        )
     }
 }
 

@@ -71,6 +71,7 @@ pub const TYPES: &[(&str, Builtin)] = {
         ("Appended Consolidated", Makes(Constructor::InRecord(Storage::Appended))),
         ("StepOf", Makes(Constructor::StepOf)),
         ("Callable", Makes(Constructor::Callable)),
+        ("ArrayOrRange", Makes(Constructor::ArrayOrRange)),
     ]
 };
 
@@ -272,6 +273,9 @@ pub const MEMBERS: &[(&str, &str, Builtin)] = {
         ("MCLI", "OutputError", Builtin::Command(&print(BuiltinCommand::PrintLine(Stream::Error)))),
         ("MCore", "IsInteger", Builtin::Function(&query(TypeQuery::IsInteger))),
         ("MCore", "IsFloat", Builtin::Function(&query(TypeQuery::IsFloat))),
+        ("MCore", "IsRange", Builtin::Function(&query(TypeQuery::IsRange))),
+        ("MCore", "IsStackOnly", Builtin::Function(&query(TypeQuery::IsStackOnly))),
+        ("MCore", "GivesResult", Builtin::Function(&query(TypeQuery::GivesResult))),
         ("MCore", "IsSigned", Builtin::Function(&query(TypeQuery::IsSigned))),
         ("MCore", "HasDefault", Builtin::Function(&query(TypeQuery::HasDefault))),
         ("MCore", "MinOf", Builtin::Function(&query(TypeQuery::Lowest))),

@@ -9,7 +9,7 @@ use klc_syntax::ast;
 use super::arguments::{Arranged, CallSite, Given};
 use crate::checker::{Checked, Checker, Reported};
 use crate::expressions::{Hint, Meaning, Operand, OperandKind};
-use crate::names::{DefinitionId, Found, MAX_GENERIC_DEPTH, NamespaceId, Wanted};
+use crate::names::{DefinitionId, Found, MAX_GENERIC_DEPTH, NamespaceId, Resolved, Wanted};
 use crate::types::Constructor;
 use klc_typed::*;
 
@@ -217,6 +217,7 @@ impl<'a> Checker<'a> {
             let fallback = || match name.symbol.as_str() {
                 "Whole" if in_library => Some(TypeId::S64),
                 "Real" if in_library => Some(TypeId::F64),
+                "Outcome" if in_library => self.no_outcome(used.span),
                 _ => None,
             };
             ty.or_else(fallback).ok_or(name.symbol)
@@ -235,6 +236,13 @@ impl<'a> Checker<'a> {
         )
     }
 
+    /// The result of a task whose work is a command.
+    fn no_outcome(&mut self, span: Span) -> Option<TypeId> {
+        let definition = self.library_definition("MThread.TNothing", span).ok()?;
+        let Resolved::Type(ty) = self.resolve(definition).ok()? else { return None };
+        Some(ty)
+    }
+
     fn unmatched<T>(
         &mut self,
         used: CallSite<'a>,
@@ -242,9 +250,19 @@ impl<'a> Checker<'a> {
         operand: &Operand<'a>,
     ) -> Checked<T> {
         let (name, pattern) = (self.names.qualified(used.definition), self.quote(declared.ty.span));
-        if let Some((Constructor::Callable, _)) =
-            self.constructed(self.names.definitions[used.definition].home, &declared.ty)
-        {
+        let constructed =
+            self.constructed(self.names.definitions[used.definition].home, &declared.ty);
+        if let Some((Constructor::ArrayOrRange, _)) = constructed {
+            let message =
+                format!("expected an array or a range, found {}", operand.describe(&self.types));
+            return self.fail(
+                Code::TypeMismatch,
+                operand.span,
+                message,
+                "give the items, or `0 ..< count`",
+            );
+        }
+        if let Some((Constructor::Callable, _)) = constructed {
             let message = format!("expected a function, found {}", operand.describe(&self.types));
             let help = "give a function's name, a reference to one, a `Lambda` or a `Bind`";
             return self.fail(Code::TypeMismatch, operand.span, message, help);
@@ -371,6 +389,12 @@ impl<'a> Checker<'a> {
                     Type::Ref(target) | Type::Weak(target) | Type::Ptr(target),
                     _,
                 ) => target,
+                (Constructor::ArrayOrRange, _, kind) => {
+                    let of_array = if let Type::Array(item, _) = kind { Some(item) } else { None };
+                    let Some(item) = of_array.or(self.types.range_item(inside)) else { return };
+                    self.unify(unknowns, &apply.arguments[1].value, item);
+                    self.types.bare(inside)
+                }
                 (Constructor::Nullable, ..) => self.types.unnullable(ty),
                 (Constructor::Array | Constructor::InlineArray(_), _, Type::Array(item, _)) => item,
                 (Constructor::Matrix, _, Type::Array(row, _))

@@ -67,7 +67,9 @@ impl<'a> Checker<'a> {
         pattern: FunctionPattern<'a>,
         written: &'a ast::Expression,
     ) -> Option<WaitingClosure<'a>> {
-        let is_named = pattern.callable.is_some() && self.names_command(written);
+        // Where work with no parameters is expected, a function's name is that work, not a call.
+        let is_work = pattern.stub.parameters.is_empty() && self.named_routine(written).is_some();
+        let is_named = pattern.callable.is_some() && (is_work || self.names_command(written));
         let form =
             if is_named { ClosureForm::Bind(written, &[]) } else { self.closure_form(written)? };
         Some(WaitingClosure { pattern, form, span: written.span })

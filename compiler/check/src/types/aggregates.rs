@@ -15,6 +15,7 @@ pub enum Hook {
     Print,
     Equal,
     Hash,
+    Rehash,
 }
 
 impl<'a> Checker<'a> {
@@ -153,12 +154,15 @@ impl<'a> Checker<'a> {
         else {
             return;
         };
-        let [print, equal, hash] = [Hook::Print, Hook::Equal, Hook::Hash].map(|purpose| {
-            let hook = self.hook(id, purpose)?;
-            let arguments = self.types.aggregates[id].arguments.clone();
-            self.within(namespace, |this| this.instance(hook, arguments, structure.name.span).ok())
-        });
-        self.types.aggregates[id].hooks = Hooks { print, equal, hash };
+        let [print, equal, hash, rehash] = [Hook::Print, Hook::Equal, Hook::Hash, Hook::Rehash]
+            .map(|purpose| {
+                let hook = self.hook(id, purpose)?;
+                let arguments = self.types.aggregates[id].arguments.clone();
+                self.within(namespace, |this| {
+                    this.instance(hook, arguments, structure.name.span).ok()
+                })
+            });
+        self.types.aggregates[id].hooks = Hooks { print, equal, hash, rehash };
     }
 
     /// What prints, compares or hashes a tuple of the library: `MMap.PrintTMap`.
@@ -176,6 +180,7 @@ impl<'a> Checker<'a> {
             Hook::Print => "Print",
             Hook::Equal => "Equal",
             Hook::Hash => "Hash",
+            Hook::Rehash => "Rehash",
         };
         self.names.namespaces[namespace]
             .names
@@ -218,6 +223,8 @@ impl<'a> Checker<'a> {
             module: self.names.namespaces[namespace].module.map(|module| module.to_string()),
             arguments: arguments.clone(),
             library: LibraryTuple::named(name)
+                .filter(|_| self.names.namespaces[namespace].in_library),
+            library_record: LibraryRecord::named(name)
                 .filter(|_| self.names.namespaces[namespace].in_library),
             base: None,
             attributes: Vec::new(),

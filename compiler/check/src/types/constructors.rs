@@ -35,6 +35,8 @@ pub enum Constructor {
     StepOf,
     /// `Callable[F, Stub[T, U]]` is `F`: whatever `Invoke` can call as it would the stub.
     Callable,
+    /// `ArrayOrRange[A, T]` is `A`: an array of `T`, or a range of them.
+    ArrayOrRange,
 }
 
 /// A storage method that keeps the items in the value itself.
@@ -60,6 +62,7 @@ impl Constructor {
             Constructor::InlineArray(_) => &["item", "count"],
             Constructor::Matrix => &["item", "width", "height"],
             Constructor::Inline(_) => &["type", "count"],
+            Constructor::ArrayOrRange => &["type", "item"],
             Constructor::Callable => &["type", "stub"],
             _ => &["type"],
         }
@@ -201,7 +204,7 @@ impl<'a> Checker<'a> {
             }
             Constructor::InRecord(storage) => self.stored_as(inner, first, storage),
             Constructor::StepOf => Ok(self.types.step_type(inner)),
-            Constructor::Callable => Ok(inner),
+            Constructor::Callable | Constructor::ArrayOrRange => Ok(inner),
             Constructor::Array | Constructor::InlineArray(_) | Constructor::Matrix => Ok(inner),
         }
     }

@@ -35,7 +35,8 @@ enum {
     KL_INPUT_OUTPUT,
     KL_STACK_OVERFLOW,
     KL_OUT_OF_MEMORY,
-    KL_ASSERT_FAILED
+    KL_ASSERT_FAILED,
+    KL_DEADLOCK
 };
 
 /* An output text: `size` bytes, then a NUL. The caller owns it. */

@@ -3,10 +3,13 @@
 //! No access gets a Cranelift alias region: those must partition memory for a whole function,
 //! and a block that is freed and allocated again changes its MIR region on the way.
 
+use std::mem::offset_of;
+
 use cranelift_codegen::ir::{
     self, GlobalValueData, InstBuilder, LibCall, MemFlagsData, StackSlotData, StackSlotKind, types,
 };
 use klc_mir::{Access, Constant, Slot, Value};
+use klc_runtime::abi::State;
 use smallvec::SmallVec;
 
 use super::{Role, Translator, Values};
@@ -34,6 +37,16 @@ impl Translator<'_> {
     }
 
     pub(super) fn address(&mut self, symbol: Symbol) -> ir::Value {
+        match (&self.program.thread_offsets, symbol) {
+            (Some(_), Symbol::State) => return self.ins().get_pinned_reg(types::I64),
+            (Some(offsets), Symbol::Data(id)) if let Some(offset) = offsets[id] => {
+                let (state, field) = (self.address(Symbol::State), offset_of!(State, thread_data));
+                let data = self.ins().load(types::I64, FLAGS, state, field as i32);
+                let offset = self.integer(types::I64, offset.into());
+                return self.ins().iadd(data, offset);
+            }
+            _ => {}
+        }
         let global = self.globals.get(&symbol).copied().unwrap_or_else(|| {
             let name = self.name(symbol);
             let data =

@@ -29,7 +29,7 @@ impl<'p> ProgramLowerer<'p> {
             this.return_values(&[]);
         });
         let mut functions = vec![(offset_of!(Object, initialise), initialise)];
-        if self.options.check_memory || self.is_library() {
+        if self.options.check_memory || self.is_library() || self.usage.has_threads {
             let finish =
                 self.generate("finish", c_signature(&[], &[]), |this| this.empty_globals());
             functions.push((offset_of!(Object, finish), finish));
@@ -41,6 +41,9 @@ impl<'p> ProgramLowerer<'p> {
             }
             Entry::Tests(tests) => (offset_of!(Object, run), self.add_main(tests)),
         });
+        if self.usage.has_threads {
+            functions.push((offset_of!(Object, run_thread), self.add_thread_entry()));
+        }
         EntryPoints(functions)
     }
 
@@ -48,9 +51,10 @@ impl<'p> ProgramLowerer<'p> {
     pub fn describe_object(&mut self, EntryPoints(functions): EntryPoints) {
         let flags = [
             (self.options.check_memory, abi::OBJECT_CHECKS_MEMORY),
+            (self.usage.has_threads, abi::OBJECT_HAS_THREADS),
             (self.admits_calls(), abi::OBJECT_ADMITS_CALLS),
         ];
-        let numbers = [
+        let mut numbers = vec![
             (offset_of!(Object, first_type), abi::FIRST_PROGRAM_TYPE),
             (offset_of!(Object, type_count), self.type_table.rows.len() as u32),
             (
@@ -60,6 +64,13 @@ impl<'p> ProgramLowerer<'p> {
         ];
         let mut addresses = vec![(offset_of!(Object, types), Address::Data(self.type_table.data))];
         addresses.extend(functions.into_iter().map(|(offset, id)| (offset, Address::Function(id))));
+        if self.usage.has_threads {
+            let (size, constants) = self.lay_out_thread_data();
+            let count = self.output.data[constants].addresses.len() as u32;
+            numbers.push((offset_of!(Object, thread_data_size), size));
+            numbers.push((offset_of!(Object, thread_constant_count), count));
+            addresses.push((offset_of!(Object, thread_constants), Address::Data(constants)));
+        }
         let data = &mut self.output.data[self.object];
         (data.size, data.bytes) = (size_of::<Object>() as u32, vec![0; size_of::<Object>()]);
         for (offset, number) in numbers {

@@ -5,4 +5,5 @@ pub mod entry;
 pub mod export;
 pub mod external;
 pub mod sites;
+pub mod threads;
 pub mod type_table;

@@ -93,6 +93,14 @@ impl TypeTable {
         &self.records[rows.start as usize..rows.end as usize]
     }
 
+    pub fn set_plan(&mut self, row: u32, plan: DataId) {
+        let field = (offset_of!(TypeInfo, plan), Address::Data(plan));
+        let fields = &mut self.rows[row as usize].functions;
+        if !fields.contains(&field) {
+            fields.push(field);
+        }
+    }
+
     pub fn finish(&self, output: &mut ir::Program) {
         let mut bytes = vec![0; self.rows.len() * size_of::<TypeInfo>()];
         let mut addresses = Vec::new();

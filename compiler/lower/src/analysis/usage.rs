@@ -24,6 +24,7 @@ pub struct ProgramUsage {
     pub named_references: Vec<GlobalId>,
     pub counts_records: bool,
     pub counts_allocations: bool,
+    pub has_threads: bool,
     /// The program can tell when a record is destroyed.
     pub observes_destruction: bool,
     /// The program can tell, through a reference, where a value is or how it is stored.
@@ -280,6 +281,7 @@ impl<'a> Scan<'a> {
         match &call.callee {
             Callee::Indirect(callee) => self.expression(callee),
             Callee::Direct(callee) => match self.program.functions[*callee].body {
+                Body::Intrinsic(Intrinsic::Plan) => self.whole.has_threads = true,
                 Body::Intrinsic(Intrinsic::RecordCount) => self.whole.counts_records = true,
                 Body::Intrinsic(Intrinsic::AllocationCount) => self.whole.counts_allocations = true,
                 Body::Code(_) | Body::External { .. } | Body::Intrinsic(_) | Body::Stub => {}

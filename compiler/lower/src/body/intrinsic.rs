@@ -2,9 +2,9 @@
 
 use std::mem::offset_of;
 
-use klc_mir::{Region, Scalar, Terminator, Value, Values};
+use klc_mir::{Address, Region, Scalar, Terminator, Value, Values};
 use klc_runtime::abi::{RuntimeFunction, State};
-use klc_typed::{Argument, Call, Expression, Intrinsic, TypeId, Visitor};
+use klc_typed::{Argument, Call, Expression, Intrinsic, Type, TypeId, Visitor};
 
 use crate::analysis::aliasing::{AliasSet, Domain};
 use crate::analysis::paths::is_lent;
@@ -74,6 +74,16 @@ impl<'p> FunctionLowerer<'_, 'p> {
             if intrinsic == Intrinsic::Raise {
                 self.raise(&values);
                 return None;
+            }
+            if intrinsic == Intrinsic::Plan {
+                let Type::Tuple(plan) = self.types.kind(ty) else {
+                    unreachable!("it is a `TPlan`")
+                };
+                let plan = self.lowerer.plan(self.types.aggregates[plan].arguments[0]);
+                return Some(Operand::scalar(ty, self.ir.address(Address::Data(plan))));
+            }
+            if intrinsic == Intrinsic::TakeArrival {
+                return Some(self.move_out(ty, values[1].first().into()));
             }
             let counts_records = intrinsic == Intrinsic::RecordCount;
             assert!(counts_records || intrinsic == Intrinsic::AllocationCount);
@@ -156,7 +166,11 @@ impl<'p> FunctionLowerer<'_, 'p> {
                 let text = self.ir.resolve(memory.pointer);
                 self.append_value(text, &values[0], nesting);
             }
-            Intrinsic::Raise | Intrinsic::RecordCount | Intrinsic::AllocationCount => {
+            Intrinsic::Raise
+            | Intrinsic::Plan
+            | Intrinsic::TakeArrival
+            | Intrinsic::RecordCount
+            | Intrinsic::AllocationCount => {
                 unreachable!("this intrinsic takes no reference")
             }
         }
@@ -209,7 +223,7 @@ mod tests {
         let core = klc_stdlib::MODULES.iter().find(|module| module.name == "MCore");
         let lines = core.expect("the library has a core").source.lines();
         let mut declared: Vec<&str> = lines
-            .filter(|line| line.ends_with(", Intrinsic;"))
+            .filter(|line| line.contains(", Intrinsic"))
             .filter_map(|line| line.split([' ', ',']).nth(1))
             .collect();
         let mut known: Vec<&str> = Intrinsic::ALL.iter().map(|each| each.name()).collect();

@@ -136,7 +136,7 @@ impl FunctionLowerer<'_, '_> {
         if nests {
             self.defer_if_deep();
         }
-        let block = self.record_layout(record);
+        let block = self.lowerer.record_layout(record);
         for (ordinal, attribute) in attributes.iter().enumerate() {
             let memory = self.reprs.attribute_at(record, ordinal as u32, control.into());
             match self.reprs.tail_storage(attribute.ty) {
@@ -180,7 +180,7 @@ impl FunctionLowerer<'_, '_> {
 
     /// Adds to the number of records alive, in a program that asks for it.
     pub fn count_record(&mut self, record: AggregateId, change: u64) {
-        if self.lowerer.usage.counts_records && self.types.aggregates[record].closure.is_none() {
+        if self.lowerer.counts_record(record) {
             let field = self.ir.state_field(offset_of!(State, record_count));
             let count = self.ir.load_at(Scalar::I64, field, Region::STATE);
             let count = self.ir.add_constant(count, change);

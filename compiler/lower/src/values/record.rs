@@ -6,6 +6,7 @@ use klc_typed::{AggregateId, Expression, Storage, Type, TypeId};
 
 use crate::abi::sites::Fault;
 use crate::function::{FunctionLowerer, one};
+use crate::program::ProgramLowerer;
 use crate::values::operand::{Form, Memory, Operand};
 use crate::values::repr::Referent;
 use crate::values::sequence::Sequence;
@@ -22,6 +23,22 @@ pub struct RecordLayout {
     pub weak: bool,
     /// Where a record with tails keeps its block's size.
     pub size_field: Option<u32>,
+}
+
+impl ProgramLowerer<'_> {
+    pub fn record_layout(&self, record: AggregateId) -> RecordLayout {
+        let ty = self.types.find(Type::Record(record)).expect("a record has a type");
+        let end = self.types.layout(ty).size.next_multiple_of(8).max(abi::MIN_BLOCK);
+        let attributes = &self.types.aggregates[record].attributes;
+        let tails =
+            attributes.iter().any(|attribute| self.reprs.tail_storage(attribute.ty).is_some());
+        let weak = self.type_table.weak[record];
+        RecordLayout {
+            size: end + 8 * (u32::from(tails) + u32::from(weak)),
+            weak,
+            size_field: tails.then_some(end),
+        }
+    }
 }
 
 impl<'p> FunctionLowerer<'_, 'p> {
@@ -87,20 +104,6 @@ impl<'p> FunctionLowerer<'_, 'p> {
         }
     }
 
-    pub fn record_layout(&self, record: AggregateId) -> RecordLayout {
-        let ty = self.types.find(Type::Record(record)).expect("a record has a type");
-        let end = self.types.layout(ty).size.next_multiple_of(8).max(abi::MIN_BLOCK);
-        let attributes = &self.types.aggregates[record].attributes;
-        let tails =
-            attributes.iter().any(|attribute| self.reprs.tail_storage(attribute.ty).is_some());
-        let weak = self.lowerer.type_table.weak[record];
-        RecordLayout {
-            size: end + 8 * (u32::from(tails) + u32::from(weak)),
-            weak,
-            size_field: tails.then_some(end),
-        }
-    }
-
     pub fn create(&mut self, expression: &Expression, values: &'p [(u32, Expression)]) -> Operand {
         let Some(Referent::Record(record)) = self.reprs.referent(expression.ty) else {
             unreachable!("only records are created")
@@ -118,7 +121,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
         operands: Vec<(u32, Operand)>,
     ) -> Operand {
         let attributes = &self.types.aggregates[record].attributes;
-        let block = self.record_layout(record);
+        let block = self.lowerer.record_layout(record);
         let row = self.lowerer.record_row(record);
         let kind = self.type_number(row);
 

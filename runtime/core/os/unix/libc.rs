@@ -51,6 +51,7 @@ pub const DIRENT_NAME: usize = by_system(19, 21);
 
 pub const RLIMIT_DATA: c_int = 2;
 pub const RLIMIT_AS: c_int = by_system(9, 5);
+pub const SC_NPROCESSORS_ONLN: c_int = by_system(84, 58);
 pub const SIGPIPE: c_int = 13;
 pub const SIGXFSZ: c_int = 25;
 pub const SIG_IGN: usize = 1;
@@ -64,6 +65,9 @@ pub const POLLOUT: i16 = 4;
 /// macOS refuses to transfer 2 GiB at once.
 pub const MAX_TRANSFER: usize = 1 << 30;
 
+/// At least as large as a `pthread_cond_t`, or a `pthread_attr_t`.
+pub type Condition = [u64; 8];
+pub type Attributes = [u64; 16];
 pub type Hook = unsafe extern "C" fn();
 
 /// At least as large as a `pthread_mutex_t`.
@@ -175,6 +179,23 @@ unsafe extern "C" {
     pub fn _NSGetExecutablePath(path: *mut u8, size: &mut u32) -> c_int;
 
     pub safe fn pthread_self() -> usize;
+    pub fn pthread_create(
+        thread: &mut usize,
+        attributes: &Attributes,
+        start: unsafe extern "C" fn(*mut u8) -> *mut u8,
+        argument: *mut u8,
+    ) -> c_int;
+    pub fn pthread_join(thread: usize, result: *mut *mut u8) -> c_int;
+    pub fn pthread_attr_init(attributes: &mut Attributes) -> c_int;
+    pub fn pthread_attr_setstacksize(attributes: &mut Attributes, size: usize) -> c_int;
+    pub fn pthread_cond_init(condition: *mut Condition, attributes: *const u8) -> c_int;
+    pub fn pthread_cond_destroy(condition: *mut Condition) -> c_int;
+    pub fn pthread_cond_wait(condition: *mut Condition, mutex: *mut Mutex) -> c_int;
+    pub fn pthread_cond_signal(condition: *mut Condition) -> c_int;
+    pub safe fn sched_yield() -> c_int;
+    #[cfg(not(target_os = "macos"))]
+    pub fn sched_getaffinity(process: c_int, size: usize, processors: *mut u64) -> c_int;
+    pub safe fn sysconf(name: c_int) -> i64;
     pub fn pthread_mutex_lock(mutex: *mut Mutex) -> c_int;
     pub fn pthread_mutex_trylock(mutex: *mut Mutex) -> c_int;
     pub fn pthread_mutex_unlock(mutex: *mut Mutex) -> c_int;
@@ -186,15 +207,14 @@ unsafe extern "C" {
     pub fn pthread_getspecific(key: ThreadKey) -> *mut u8;
     pub fn pthread_setspecific(key: ThreadKey, value: *mut u8) -> c_int;
     #[cfg(not(target_os = "macos"))]
-    pub fn pthread_getattr_np(thread: usize, attributes: &mut [u64; 16]) -> c_int;
+    pub fn pthread_getattr_np(thread: usize, attributes: &mut Attributes) -> c_int;
     #[cfg(not(target_os = "macos"))]
     pub fn pthread_attr_getstack(
-        attributes: &[u64; 16],
+        attributes: &Attributes,
         low: &mut usize,
         size: &mut usize,
     ) -> c_int;
-    #[cfg(not(target_os = "macos"))]
-    pub fn pthread_attr_destroy(attributes: &mut [u64; 16]) -> c_int;
+    pub fn pthread_attr_destroy(attributes: &mut Attributes) -> c_int;
     #[cfg(target_os = "macos")]
     pub fn pthread_get_stackaddr_np(thread: usize) -> usize;
     #[cfg(target_os = "macos")]

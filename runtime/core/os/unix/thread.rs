@@ -67,6 +67,65 @@ impl ThreadKey {
     }
 }
 
+/// What one thread sleeps on until another wakes it.
+pub struct Condition(UnsafeCell<libc::Condition>);
+
+impl Condition {
+    /// Lends a new one, which cannot then be moved.
+    pub unsafe fn with<T>(work: impl FnOnce(&Condition) -> T) -> T {
+        let condition = Condition(UnsafeCell::new([0; _]));
+        libc::pthread_cond_init(condition.0.get(), core::ptr::null());
+        let result = work(&condition);
+        libc::pthread_cond_destroy(condition.0.get());
+        result
+    }
+
+    /// Unlocks the mutex while it sleeps. It may wake for no reason.
+    pub unsafe fn wait(&self, mutex: &Mutex) {
+        libc::pthread_cond_wait(self.0.get(), mutex.0.get());
+    }
+
+    pub unsafe fn wake(&self) {
+        libc::pthread_cond_signal(self.0.get());
+    }
+}
+
+/// False if the system has no thread to give. The thread must be joined.
+pub unsafe fn start_thread(
+    stack_size: usize,
+    start: unsafe extern "C" fn(*mut u8) -> *mut u8,
+    argument: *mut u8,
+) -> bool {
+    let (mut attributes, mut thread) = ([0; _], 0);
+    libc::pthread_attr_init(&mut attributes);
+    let started = libc::pthread_attr_setstacksize(&mut attributes, stack_size) == 0
+        && libc::pthread_create(&mut thread, &attributes, start, argument) == 0;
+    libc::pthread_attr_destroy(&mut attributes);
+    started
+}
+
+/// Waits for the end of the thread to which `current_thread` gave this number.
+pub unsafe fn join_thread(thread: usize) {
+    libc::pthread_join(thread, core::ptr::null_mut());
+}
+
+pub fn yield_processor() {
+    libc::sched_yield();
+}
+
+/// How many processors the process may run on.
+pub fn processor_count() -> usize {
+    #[cfg(not(target_os = "macos"))]
+    {
+        let mut allowed = [0u64; 16];
+        // SAFETY: the size is the array's.
+        if unsafe { libc::sched_getaffinity(0, size_of_val(&allowed), allowed.as_mut_ptr()) } == 0 {
+            return allowed.iter().map(|word| word.count_ones() as usize).sum::<usize>().max(1);
+        }
+    }
+    libc::sysconf(libc::SC_NPROCESSORS_ONLN).max(1) as usize
+}
+
 /// The calling thread's stack. Empty if the system cannot say.
 #[cfg(not(target_os = "macos"))]
 pub unsafe fn thread_stack() -> Range<usize> {
