@@ -29,6 +29,9 @@ pub fn check(arguments: &Check, reporter: &mut Reporter) -> Outcome {
             Err(failure) => return Err(failure),
         }
     }
+    if !arguments.each && paths.len() > 1 {
+        reporter.suggest_each();
+    }
     let verdict = reporter.finish(arguments.policy);
     timings.show();
     unreadable.map_or(verdict, Err)

@@ -53,6 +53,18 @@ fn warnings_fail_only_when_denied() {
 }
 
 #[test]
+fn separate_programs_checked_as_one_suggest_each() {
+    let scratch = Scratch::with("a.kl", "cmd Main; ecmd;");
+    for other in ["cmd Main; ecmd;", "module B; cmd Main; ecmd; emodule;"] {
+        scratch.write("b.kl", other);
+        scratch.klc(&["check", "."]).exits(1).complains("add --each");
+        scratch.klc(&["check", "--each", "."]).exits(0);
+    }
+    scratch.write("b.kl", "cmd Twice; ecmd; cmd Twice; ecmd;");
+    assert!(!scratch.klc(&["check", "."]).exits(1).stderr.contains("--each"));
+}
+
+#[test]
 fn advice_is_in_every_format_and_fails_only_when_denied() {
     let scratch = Scratch::with("a.kl", "cmd Main; repeat 2; var n, uint; n++; erepeat; ecmd;");
     scratch.klc(&["check", "--deny-warnings", "a.kl"]).exits(0).complains("advice[A0101]");

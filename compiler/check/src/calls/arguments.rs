@@ -3,9 +3,10 @@
 use klc_diagnostics::{Code, Diagnostic, Span};
 use klc_syntax::ast;
 
+use crate::builtins::Builtin;
 use crate::checker::{Checked, Checker, Reported};
 use crate::expressions::{Operand, is_omitted};
-use crate::names::DefinitionId;
+use crate::names::{DefinitionId, DefinitionKind, Found};
 use klc_typed::Direction;
 
 /// What stands for one parameter.
@@ -45,6 +46,7 @@ impl<'a> Checker<'a> {
                 Some(name) => self.named_parameter(used, open, name)?,
                 None if next < open.len() => next,
                 None => {
+                    self.check_not_a_subscript(used, open, arguments)?;
                     self.check_round_brackets(arguments, used.span, used.as_function)?;
                     return self.miscounted(
                         used,
@@ -127,6 +129,77 @@ impl<'a> Checker<'a> {
             Span { start: open.start - (before.len() - before.trim_end().len()) as u32, ..open };
         let diagnostic = Diagnostic::new(Code::ForeignSyntax, value.span, message).with_help(help);
         Err(self.report(diagnostic.with_edit(open, brackets[0]).with_edit(close, brackets[1])))
+    }
+
+    /// Explains `Name[0]`, where `Name` takes no operands and an item of its result is meant.
+    fn check_not_a_subscript(
+        &mut self,
+        used: CallSite<'a>,
+        open: &[ast::Variable],
+        arguments: &[ast::Argument],
+    ) -> Checked<()> {
+        let [ast::Argument { name: None, value }] = arguments else { return Ok(()) };
+        let before = self.quote(Span { end: value.span.start, ..used.span });
+        let routine = used.routine;
+        if !(used.as_function
+            && open.is_empty()
+            && routine.type_parameters.is_empty()
+            && !routine.damaged)
+            || !before.ends_with('[')
+        {
+            return Ok(());
+        }
+        let function = self.instance(used.definition, Vec::new(), used.span)?;
+        let instance = &self.functions.instances[function];
+        let result = instance.result.or(instance.parameters.last().map(|last| last.ty));
+        if !result.is_some_and(|ty| {
+            self.types.storage(ty).is_some() || self.types.library_tuple(ty).is_some()
+        }) {
+            return Ok(());
+        }
+        let message = format!("`{}` takes no operands", self.names.qualified(used.definition));
+        let help = format!(
+            "for an item of its result, call it first: `{before}][{}]`",
+            self.quote(value.span)
+        );
+        let diagnostic = Diagnostic::new(Code::WrongArguments, value.span, message).with_help(help);
+        Err(self.report(diagnostic.with_edit(value.span.before(), "][")))
+    }
+
+    /// Explains `Name[TType][operands]`, as other languages call a generic.
+    pub(super) fn check_no_type_arguments(
+        &mut self,
+        used: CallSite<'a>,
+        arguments: &'a [ast::Argument],
+    ) -> Checked<()> {
+        let (Some(parameter), Some(first)) =
+            (used.routine.type_parameters.first(), arguments.first())
+        else {
+            return Ok(());
+        };
+        let is_variable =
+            first.value.as_name().is_some_and(|it| self.body.find(it.symbol).is_some());
+        let is_type = !is_variable
+            && match self.find_path(self.body.namespace, &first.value) {
+                Some(Found::Builtin(builtin)) => matches!(builtin, Builtin::Type(_)),
+                Some(Found::Definition(found)) => matches!(
+                    self.names.definitions[found].kind,
+                    DefinitionKind::TypeArgument(_)
+                        | DefinitionKind::Item(ast::Item::Structure(_) | ast::Item::Enum(_))
+                ),
+                _ => false,
+            };
+        if !is_type {
+            return Ok(());
+        }
+        let (name, parameter) = (self.names.qualified(used.definition), parameter.symbol);
+        let message =
+            format!("`{}` is a type, and `{name}` takes only values", self.quote(first.value.span));
+        let help = format!(
+            "`{parameter}` is fixed by the first operand whose type mentions it, or else by the type \
+             that is expected, as in `let result, type, {name}[operands];`"
+        );
+        self.fail(Code::WrongKindOfName, first.value.span, message, help)
     }
 
     pub(super) fn direction_of(

@@ -169,6 +169,7 @@ impl<'a> Checker<'a> {
         hint: Hint,
     ) -> Checked<Expression> {
         self.check_has_body(used.routine, used.span)?;
+        self.check_no_type_arguments(used, arguments)?;
         let arranged =
             self.arrange(used, arguments).inspect_err(|_| self.check_loosely(arguments))?;
         self.call(used, arranged, hint)

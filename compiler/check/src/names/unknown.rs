@@ -82,6 +82,10 @@ impl Checker<'_> {
             Ok(explained) => explained,
             Err(diagnostic) => match (self.guess(name.symbol, wanted), wanted) {
                 (Some(guess), _) => suggest(*diagnostic, name, &guess),
+                (None, Wanted::Value(_)) if name.symbol.starts_with_capital() => diagnostic
+                    .with_help(format!(
+                        "define it, as in `func {text}, uint;`, or `Import` the file that does"
+                    )),
                 (None, Wanted::Value(_)) => {
                     diagnostic.with_help(format!("declare it first, as in `var {text}, uint;`"))
                 }

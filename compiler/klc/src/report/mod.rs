@@ -26,6 +26,8 @@ pub struct Reporter {
     /// Programs that share a file would otherwise each report its faults.
     seen: HashSet<(PathBuf, u32, Code, String)>,
     first_code: Option<Code>,
+    /// Two files define the same name, or each has its own start.
+    files_clash: bool,
     /// SARIF is one document, which is written at the end.
     results: Vec<(Rule, serde_json::Value)>,
 }
@@ -64,6 +66,7 @@ impl Reporter {
             advice: 0,
             seen,
             first_code: None,
+            files_clash: false,
             results,
         }
     }
@@ -82,6 +85,8 @@ impl Reporter {
             {
                 continue;
             }
+            self.files_clash |= matches!(diagnostic.code, Code::DuplicateName | Code::NoStart)
+                && diagnostic.labels.iter().any(|label| label.span.file != file);
             match diagnostic.severity {
                 Severity::Error => {
                     self.errors += 1;
@@ -95,6 +100,15 @@ impl Reporter {
             }
         }
         Ok(())
+    }
+
+    /// For several files that were checked as one program.
+    pub fn suggest_each(&self) {
+        if self.files_clash && self.format == Format::Human {
+            note(
+                "help: these files were checked as one program; if they are separate ones, add --each",
+            );
+        }
     }
 
     /// Tells other tools of a failed test. People read of it in `klc test`'s own lines.
