@@ -57,7 +57,7 @@ keywords! {
     EndRepeat "erepeat" "",
     While "while" "condition",
     EndWhile "ewhile" "",
-    ForEach "foreach" "name, range or array or text",
+    ForEach "foreach" "name, [second name,] range or text or collection",
     EndForEach "eforeach" "",
     Switch "switch" "value [, value ...]",
     Case "case" "constant, range or type [, ...]",

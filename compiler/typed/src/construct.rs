@@ -104,16 +104,39 @@ impl Expression {
 impl Place {
     /// The variable, temporary or target that this place is embedded in.
     pub fn root(&self) -> &PlaceKind {
+        self.base().map_or(&self.kind, Place::root)
+    }
+
+    /// The place that this one is a part of.
+    pub fn base(&self) -> Option<&Place> {
         match &self.kind {
             PlaceKind::Attribute(base, _)
             | PlaceKind::Item(base, _)
             | PlaceKind::Lookup(base, _)
-            | PlaceKind::Contents(base) => base.root(),
-            root @ (PlaceKind::Local(_)
+            | PlaceKind::Contents(base) => Some(base),
+            PlaceKind::Local(_)
             | PlaceKind::Global(_)
             | PlaceKind::Temporary(_)
-            | PlaceKind::Target(_)) => root,
+            | PlaceKind::Target(_) => None,
         }
+    }
+
+    pub fn base_mut(&mut self) -> Option<&mut Place> {
+        match &mut self.kind {
+            PlaceKind::Attribute(base, _)
+            | PlaceKind::Item(base, _)
+            | PlaceKind::Lookup(base, _)
+            | PlaceKind::Contents(base) => Some(base),
+            PlaceKind::Local(_)
+            | PlaceKind::Global(_)
+            | PlaceKind::Temporary(_)
+            | PlaceKind::Target(_) => None,
+        }
+    }
+
+    /// Whether it is, or is a part of, what a `Lookup` finds.
+    pub fn has_lookup(&self) -> bool {
+        matches!(self.kind, PlaceKind::Lookup(..)) || self.base().is_some_and(Place::has_lookup)
     }
 
     pub fn into_read(self) -> Expression {

@@ -51,6 +51,10 @@ intrinsics! {
     PutByte,
     /// `Ref ReadOnly TText, at` gives the `uint8` there.
     PeekByte,
+    /// As `PeekByte`, for four bytes, lowest first.
+    PeekUInt32,
+    /// As `PeekByte`, for eight.
+    PeekUInt64,
     /// `Ref T, Ref T`. Exchanges two values; they may be the same one, and need not be unheld.
     Swap,
     /// `Ref T` gives `T`. Moves a value out, leaving one that may only be overwritten or

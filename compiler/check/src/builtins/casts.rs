@@ -122,6 +122,11 @@ impl<'a> Checker<'a> {
             }
             (TypeQuery::IsSigned, integer) => integer.is_some_and(|integer| integer.signed),
             (TypeQuery::HasDefault, _) => self.has_default(ty),
+            (TypeQuery::Default, _) => {
+                return Ok(
+                    Expression::constant(Constant::Default, self.types.bare(ty), span).into()
+                );
+            }
             (TypeQuery::Lowest, Some(integer)) => return Ok(Operand::exact(integer.min(), span)),
             (TypeQuery::Highest, Some(integer)) => return Ok(Operand::exact(integer.max(), span)),
             (_, None) => {

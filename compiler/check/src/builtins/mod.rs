@@ -109,6 +109,8 @@ pub enum BuiltinFunction {
     Pointer(PointerFunction),
     ComparePointers(Comparison),
     OfType(TypeQuery),
+    /// The order of a heap.
+    Precedes,
 }
 
 #[derive(Clone, Copy)]
@@ -136,6 +138,8 @@ pub enum TypeQuery {
     GivesResult,
     IsSigned,
     HasDefault,
+    /// The default, in which a reference that has none is null.
+    Default,
     Lowest,
     Highest,
 }
@@ -261,6 +265,10 @@ impl<'a> Checker<'a> {
             BuiltinFunction::Size(measure) => return self.size(measure, true, written(0), span),
             BuiltinFunction::Count(measure) => return self.size(measure, false, written(0), span),
             BuiltinFunction::OfType(query) => return self.type_query(query, written(0), span),
+            BuiltinFunction::Precedes => {
+                let operands = self.operand_pair([0, 1].map(written), None)?;
+                self.precedes(operands, span)?
+            }
             BuiltinFunction::HasAttribute => return self.has_attribute(arguments, span),
             BuiltinFunction::AttributeOf => return self.attribute_of([0, 1, 2].map(written), span),
             BuiltinFunction::Pointer(function) => {

@@ -5,7 +5,7 @@ use klc_syntax::ast;
 
 use super::PointerFunction;
 use crate::checker::{Checked, Checker, all};
-use crate::expressions::{Hint, Operand, OperandKind};
+use crate::expressions::{Change, Hint, Operand, OperandKind};
 use klc_typed::*;
 
 impl<'a> Checker<'a> {
@@ -122,7 +122,7 @@ impl<'a> Checker<'a> {
             }
             operand = self.target_of(operand)?.into();
         }
-        let place = match operand.kind {
+        let mut place = match operand.kind {
             OperandKind::Place(place) | OperandKind::Reference(place) => place,
             _ => {
                 let help = "put the value in a variable, and point at that";
@@ -135,6 +135,9 @@ impl<'a> Checker<'a> {
             }
         };
         self.check_not_named_reference(&place)?;
+        if self.types.is_writable(place.ty) {
+            self.allow_adding(&mut place, Change::Modify)?;
+        }
         let ty = self.types.intern(Type::Ptr(place.ty));
         Ok(Expression::new(ExpressionKind::MakePtr(Box::new(place)), ty, span))
     }

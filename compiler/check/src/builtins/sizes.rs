@@ -60,7 +60,9 @@ impl<'a> Checker<'a> {
                         "an array",
                         "`GetSize[text]` counts bytes, `MText.CountChars[text]` characters",
                     ),
-                    (false, _) => ("an array", "only an array, a range or a map has a count"),
+                    (false, _) => {
+                        ("an array", "only an array, a range or a collection has a count")
+                    }
                 };
                 let message = format!("expected {wanted}, found {}", operand.describe(&self.types));
                 self.fail(Code::InvalidOperand, written.span, message, help)

@@ -141,12 +141,8 @@ impl<'a> Checker<'a> {
         let [ast::Argument { name: None, value }] = arguments else { return Ok(()) };
         let before = self.quote(Span { end: value.span.start, ..used.span });
         let routine = used.routine;
-        if !(used.as_function
-            && open.is_empty()
-            && routine.type_parameters.is_empty()
-            && !routine.damaged)
-            || !before.ends_with('[')
-        {
+        let is_plain = routine.type_parameters.is_empty() && !routine.damaged;
+        if !(used.as_function && open.is_empty() && is_plain && before.ends_with('[')) {
             return Ok(());
         }
         let function = self.instance(used.definition, Vec::new(), used.span)?;

@@ -291,7 +291,7 @@ impl<'a> Checker<'a> {
         let span = operand.span;
         let own = match &operand.kind {
             OperandKind::List(items) if guesses && !items.is_empty() => {
-                operand = self.guessed_array(items, span)?.into();
+                operand = self.guessed_list(items, span)?.into();
                 operand.ty()
             }
             OperandKind::Null | OperandKind::List(_) => None,

@@ -6,7 +6,7 @@ use klc_syntax::ast;
 use super::Formal;
 use super::arguments::{Arranged, CallSite, Given};
 use crate::checker::{Checked, Checker, Reported, every};
-use crate::expressions::{Hint, Operand, OperandKind, Passing};
+use crate::expressions::{Change, Hint, Operand, OperandKind, Passing};
 use crate::names::DefinitionId;
 use klc_typed::*;
 
@@ -112,7 +112,8 @@ impl<'a> Checker<'a> {
         operand: Operand<'a>,
         ty: TypeId,
     ) -> Checked<(Place, Option<Mapping>)> {
-        let place = self.output_place(operand, ty)?;
+        let mut place = self.output_place(operand, ty)?;
+        self.allow_adding(&mut place, Change::Replace)?;
         let back = self.mapping(ty, place.ty, place.span)?;
         Ok((place, back))
     }
@@ -221,11 +222,9 @@ impl<'a> Checker<'a> {
         if ty == TypeId::ERROR {
             return self.give_up();
         }
-        Ok(Expression::new(
-            ExpressionKind::Call(Box::new(Call { callee, arguments })),
-            self.types.bare(ty),
-            span,
-        ))
+        let mut call = Call { callee, arguments };
+        self.borrow_sliced_key(&mut call, span)?;
+        Ok(Expression::new(ExpressionKind::Call(Box::new(call)), self.types.bare(ty), span))
     }
 
     fn argument(&mut self, formal: Formal, operand: Operand<'a>) -> Checked<Argument> {
@@ -243,7 +242,8 @@ impl<'a> Checker<'a> {
                 self.output(operand, formal.ty).map(|(place, back)| Argument::Out { place, back })
             }
             Direction::InOut => {
-                let place = self.output_place(operand, formal.ty)?;
+                let mut place = self.output_place(operand, formal.ty)?;
+                self.allow_peeking(&mut place)?;
                 self.check_readable(&place)?;
                 let inward = self.mapping(place.ty, formal.ty, place.span)?;
                 let back = self.mapping(formal.ty, place.ty, place.span)?;

@@ -50,7 +50,8 @@ pub struct BodyContext<'a> {
     /// The switches on enums that end a function, each with a remark on the values that it lacks.
     pub incomplete_switches: Vec<(Span, String)>,
     visible: FxHashMap<Symbol, usize>,
-    scoped: Vec<Symbol>,
+    /// The names that end with their sections, each with the variable that it hides.
+    scoped: Vec<(Symbol, Option<usize>)>,
     bindings: u32,
 }
 
@@ -165,15 +166,16 @@ impl<'a> Checker<'a> {
         }
         let own = self.body.routine.and_then(|_| self.local_definition(name.symbol));
         let earlier = self.body.find(name.symbol).map(|at| self.body.variables[at].name).or(own);
-        if let Some(earlier) = earlier {
+        let is_scoped = !matches!(role, Role::Parameter(_) | Role::Variable);
+        if let Some(earlier) = earlier.filter(|_| !(is_scoped && name.symbol.as_str() == "_")) {
             self.duplicate(name, earlier.span);
             return;
         }
-        self.body.visible.insert(name.symbol, self.body.variables.len());
+        let hidden = self.body.visible.insert(name.symbol, self.body.variables.len());
         self.body.variables.push(Variable { name, role, holds, used: false });
         self.note_variable(self.body.variables.len() - 1, name.span);
-        if !matches!(role, Role::Parameter(_) | Role::Variable) {
-            self.body.scoped.push(name.symbol);
+        if is_scoped {
+            self.body.scoped.push((name.symbol, hidden));
         }
     }
 
@@ -199,8 +201,11 @@ impl<'a> Checker<'a> {
     pub fn scoped<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
         let (names, barriers) = (self.body.scoped.len(), self.body.jumps.open_barriers());
         let result = work(self);
-        for symbol in self.body.scoped.drain(names..) {
-            self.body.visible.remove(&symbol);
+        for (symbol, hidden) in self.body.scoped.drain(names..).rev() {
+            match hidden {
+                Some(hidden) => self.body.visible.insert(symbol, hidden),
+                None => self.body.visible.remove(&symbol),
+            };
         }
         self.body.jumps.close_barriers(barriers);
         result

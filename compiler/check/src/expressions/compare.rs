@@ -302,6 +302,11 @@ impl<'a> Checker<'a> {
     /// The local reference that an operand is, or one to its place.
     fn identity(&mut self, operand: Operand<'a>) -> Checked<Expression> {
         match operand.kind {
+            // Asking about a map's value does not add its key.
+            OperandKind::Place(place) if place.has_lookup() => {
+                let ty = self.types.read_only(place.ty);
+                self.plain_reference(Place { ty, ..place }, operand.span)
+            }
             OperandKind::Place(place) => self.plain_reference(place, operand.span),
             _ if operand.is_reference()
                 || operand.ty().is_some_and(|ty| self.types.local_target(ty).is_some()) =>

@@ -17,7 +17,8 @@ impl<'a> Checker<'a> {
     ) -> Checked<Operand<'a>> {
         match items {
             [ast::Argument { name: None, value }]
-                if !hint.is_some_and(|ty| self.types.takes_list(ty)) =>
+                if !hint.is_some_and(|ty| self.types.takes_list(ty))
+                    && !matches!(value.kind, ast::ExpressionKind::Pair(_)) =>
             {
                 self.operand(value, hint)
             }
@@ -34,6 +35,9 @@ impl<'a> Checker<'a> {
     ) -> Checked<Operand<'a>> {
         let wanted = hint.map(|ty| (self.types.show(ty), self.types.record_target(ty)));
         let (message, help) = match (items, wanted) {
+            ([first, ..], None) if matches!(first.value.kind, ast::ExpressionKind::Pair(_)) => {
+                return self.guessed_list(items, span).map(Operand::from);
+            }
             ([ast::Argument { name: None, value }], _) => return self.operand(value, hint),
             (_, Some((_, Some((record, _))))) => (
                 "a value list does not make a record by itself".to_owned(),
@@ -69,7 +73,9 @@ impl<'a> Checker<'a> {
         span: Span,
     ) -> Checked<Expression> {
         let ty = self.types.unnullable(to);
+        let listed = if items.is_empty() { None } else { self.listed_type(ty, span)? };
         let first_part = match self.types.kind(ty) {
+            _ if listed.is_some() => listed,
             Type::Array(item, _) => Some(item),
             Type::Tuple(id) => {
                 self.lay_out(id)?;
@@ -82,7 +88,7 @@ impl<'a> Checker<'a> {
         };
         let mut first = None;
         if let [ast::Argument { name: None, value }] = items
-            && !matches!(value.kind, ast::ExpressionKind::List(_))
+            && !matches!(value.kind, ast::ExpressionKind::List(_) | ast::ExpressionKind::Pair(_))
             && !is_omitted(value)
         {
             let is_range =
@@ -94,6 +100,16 @@ impl<'a> Checker<'a> {
             first = Some(operand);
         }
         let value = match self.types.kind(ty) {
+            _ if let Some(item) = listed => {
+                let list = self.types.intern(Type::Array(item, Storage::Plain));
+                let list = match self.types.library_tuple(ty) {
+                    Some((LibraryTuple::Map, _)) if items.iter().all(|it| it.name.is_none()) => {
+                        array(every(items.iter().map(|it| self.pair(&it.value, item)))?, list, span)
+                    }
+                    _ => self.array(items, first, list, span)?,
+                };
+                self.collected(list, ty, span)?
+            }
             Type::Tuple(id) => tuple(self.attribute_values(id, items, first, span)?, ty, span),
             _ => self.array(items, first, ty, span)?,
         };
@@ -145,12 +161,15 @@ impl<'a> Checker<'a> {
         ))
     }
 
-    /// The array that a list makes where only "some array" is expected.
-    pub fn guessed_array(&mut self, items: &'a [ast::Argument], span: Span) -> Checked<Expression> {
+    /// The array or map that a list makes where no type is expected.
+    pub fn guessed_list(&mut self, items: &'a [ast::Argument], span: Span) -> Checked<Expression> {
         if items.is_empty() {
             self.grouped(items, None, span)?;
         }
         self.positional(items)?;
+        if matches!(items[0].value.kind, ast::ExpressionKind::Pair(_)) {
+            return self.guessed_map(items, span);
+        }
         let operands = self.operands(items, None)?;
         let operands = every(operands.into_iter().map(|operand| self.rvalue(operand)))?;
         let item = self.joint_type(&operands, span)?;
@@ -338,7 +357,7 @@ impl<'a> Checker<'a> {
     }
 }
 
-fn tuple(mut values: Vec<(u32, Expression)>, ty: TypeId, span: Span) -> Expression {
+pub(super) fn tuple(mut values: Vec<(u32, Expression)>, ty: TypeId, span: Span) -> Expression {
     if values.iter().any(|(_, value)| value.as_constant().is_none()) {
         return Expression::new(ExpressionKind::Tuple(values), ty, span);
     }
@@ -347,7 +366,7 @@ fn tuple(mut values: Vec<(u32, Expression)>, ty: TypeId, span: Span) -> Expressi
     Expression::constant(Constant::Tuple(parts.collect()), ty, span)
 }
 
-fn array(values: Vec<Expression>, ty: TypeId, span: Span) -> Expression {
+pub(super) fn array(values: Vec<Expression>, ty: TypeId, span: Span) -> Expression {
     match values.iter().map(|value| value.as_constant().cloned()).collect() {
         Some(items) => Expression::constant(Constant::Array(items), ty, span),
         None => Expression::new(ExpressionKind::Array(values), ty, span),

@@ -1,6 +1,7 @@
 //! From the tree of an expression to what it means: a value, a place, a type or a definition.
 
 mod arithmetic;
+mod collections;
 mod compare;
 mod convert;
 mod fold;
@@ -21,6 +22,7 @@ use crate::checker::{Checked, Checker};
 use crate::names::{DefinitionId, Found, Wanted};
 use klc_typed::*;
 
+pub use collections::Change;
 pub use logic::{Connective, Infix, Polarity};
 pub use operand::{Bindings, Operand, OperandKind};
 
@@ -74,6 +76,7 @@ impl<'a> Checker<'a> {
                 let meaning = self.meaning(written, Wanted::Value(hint))?;
                 self.as_operand(meaning, hint, span)?
             }
+            Written::Pair(pair) => return self.misplaced_pair(pair),
             Written::Error => return self.give_up(),
         };
         operand.span = span;

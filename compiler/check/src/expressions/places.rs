@@ -3,7 +3,7 @@
 use klc_diagnostics::{Code, Span};
 use klc_syntax::ast;
 
-use super::{Operand, OperandKind};
+use super::{Change, Operand, OperandKind};
 use crate::checker::{Checked, Checker};
 use klc_typed::*;
 
@@ -52,7 +52,11 @@ impl<'a> Checker<'a> {
     /// The operand, which must be a place that can be changed.
     pub fn writable(&mut self, operand: Operand<'a>) -> Checked<Place> {
         match operand.kind {
-            OperandKind::Place(place) => self.check_writable(&place).map(|()| place),
+            OperandKind::Place(mut place) => {
+                self.check_writable(&place)?;
+                self.allow_adding(&mut place, Change::Modify)?;
+                Ok(place)
+            }
             _ => self.not_a_place(operand.is_constant(), operand.span),
         }
     }
@@ -144,24 +148,32 @@ impl<'a> Checker<'a> {
     ) -> Checked<Operand<'a>> {
         let base = self.contents(base)?;
         let base = self.place_of(base)?;
+        if let (true, Some((tuple @ (LibraryTuple::Map | LibraryTuple::Deque), _))) =
+            (apply.bracketed, self.types.library_tuple(base.ty))
+        {
+            let key = self.only_ordinal(apply, span)?;
+            let item = match tuple {
+                LibraryTuple::Map => self.map_value(base, key, span),
+                _ => self.deque_item(base, key, span),
+            };
+            return item.map(Operand::from);
+        }
         let (kind, is_range) = (self.types.kind(base.ty), self.types.is_range(base.ty));
         if !(apply.bracketed && (is_range || matches!(kind, Type::Array(..) | Type::Text(..)))) {
             let message =
                 format!("a `{}` takes no operands", self.types.show(self.types.bare(base.ty)));
             let help = match self.types.command_target(base.ty) {
                 Some(_) => "call it with `Invoke[reference, operands]`",
-                None if let Some((LibraryTuple::Map, _)) = self.types.library_tuple(base.ty) => {
-                    "write `MMap.Get[map, key]`"
+                None if let Some((LibraryTuple::Set, _)) = self.types.library_tuple(base.ty) => {
+                    "write `MSet.Contains[set, item]`, or walk it with `ForEach`"
                 }
-                None => "only an array, a text or a range has items, as in `items[0]`",
+                None => {
+                    "only an array, a text, a range, a map or a deque has items, as in `items[0]`"
+                }
             };
             return self.fail(Code::InvalidOperand, base.span, message, help);
         }
-        let [ordinal] = self.positional(&apply.arguments)? else {
-            let help = "for an item of an item, write `items[row][column]`";
-            return self.fail(Code::WrongArguments, span, "an item takes one ordinal", help);
-        };
-        let ordinal = self.operand(&ordinal.value, None)?;
+        let ordinal = self.only_ordinal(apply, span).and_then(|it| self.operand(it, None))?;
         if ordinal.ty().is_some_and(|ty| self.types.is_range(self.types.peeled(ty))) {
             return self.selection(base, ordinal, span);
         }
@@ -184,6 +196,14 @@ impl<'a> Checker<'a> {
         let place = Place { kind: PlaceKind::Item(Box::new(base), Box::new(ordinal)), ty, span };
         // Texts share their bytes, so nothing may write to one, or point at it.
         Ok(if matches!(kind, Type::Text(..)) { self.read(place)?.into() } else { place.into() })
+    }
+
+    fn only_ordinal(&mut self, apply: &'a ast::Apply, span: Span) -> Checked<&'a ast::Expression> {
+        let [ordinal] = self.positional(&apply.arguments)? else {
+            let help = "for an item of an item, write `items[row][column]`";
+            return self.fail(Code::WrongArguments, span, "an item takes one ordinal", help);
+        };
+        Ok(&ordinal.value)
     }
 
     /// Whether the operand is declared as a type parameter that is a local reference or a pointer.

@@ -4,7 +4,7 @@ use klc_diagnostics::{Code, Span};
 use klc_syntax::ast;
 
 use super::{Hint, Operand, OperandKind};
-use crate::checker::{Checked, Checker, Reported, all};
+use crate::checker::{Checked, Checker, all};
 use klc_typed::*;
 
 /// The checked parts of a range that is written in place.
@@ -73,7 +73,7 @@ impl<'a> Checker<'a> {
                 [first.clone(), last.clone(), constant_step].into_iter().chain(flags).collect();
             return Ok(Expression::constant(
                 Constant::Tuple(parts),
-                self.range_type(item, span)?,
+                self.library_type("TRange", vec![item], span)?,
                 span,
             )
             .into());
@@ -127,14 +127,6 @@ impl<'a> Checker<'a> {
             _ => "MRange.SelectValues",
         };
         self.call_library(function, [base.into(), ordinals], span)
-    }
-
-    fn range_type(&mut self, item: TypeId, span: Span) -> Checked<TypeId> {
-        let definition = self.library_definition("TRange", span)?;
-        let Some(ast::Item::Structure(structure)) = self.names.item(definition) else {
-            return Err(Reported);
-        };
-        self.aggregate(definition, structure, vec![item], span)
     }
 }
 

@@ -3,7 +3,7 @@
 use klc_diagnostics::{Code, Span};
 use klc_syntax::ast;
 
-use super::{Bindings, Hint, Meaning, Operand, OperandKind};
+use super::{Bindings, Change, Hint, Meaning, Operand, OperandKind};
 use crate::checker::{Checked, Checker};
 use crate::names::Wanted;
 use klc_typed::*;
@@ -33,13 +33,16 @@ impl<'a> Checker<'a> {
         let target = hint
             .and_then(|ty| self.types.local_target(ty))
             .filter(|&ty| self.types.kind(ty) != Type::Any);
-        let place = match (operand.ty(), target) {
+        let mut place = match (operand.ty(), target) {
             (None, Some(target)) => {
                 let value = self.convert(operand, target)?;
                 self.types.temporary(value)
             }
             _ => self.place_of(operand)?,
         };
+        if self.types.is_writable(place.ty) && !matches!(place.root(), PlaceKind::Temporary(_)) {
+            self.allow_adding(&mut place, Change::Modify)?;
+        }
         Ok(Operand::new(OperandKind::Reference(place), span))
     }
 
@@ -121,10 +124,13 @@ impl<'a> Checker<'a> {
     }
 
     /// A reference of type `to` to a place of the right type.
-    pub fn refer(&mut self, place: Place, to: TypeId, span: Span) -> Checked<Expression> {
+    pub fn refer(&mut self, mut place: Place, to: TypeId, span: Span) -> Checked<Expression> {
         self.check_not_named_reference(&place)?;
         self.check_capture_unchanged(&place, to)?;
         self.check_access_kept(place.ty, self.types.referent(to).unwrap_or(place.ty), span)?;
+        if self.types.referent(to).is_some_and(|target| self.types.is_writable(target)) {
+            self.allow_adding(&mut place, Change::Modify)?;
+        }
         if self.types.is_any_reference(to) {
             self.reflection.erased.insert(self.types.bare(place.ty));
         }

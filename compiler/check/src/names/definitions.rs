@@ -5,7 +5,7 @@ use klc_syntax::ast;
 
 use super::{Definition, DefinitionId, DefinitionKind, Resolved};
 use crate::checker::{Checked, Checker, Lazy, Reported};
-use crate::expressions::Operand;
+use crate::expressions::{Operand, OperandKind};
 use klc_typed::*;
 
 impl<'a> Checker<'a> {
@@ -59,7 +59,7 @@ impl<'a> Checker<'a> {
         let Some(initial) = &variable.initial else { return self.default_value(variable.name, ty) };
         let operand = self.operand(initial, Some(ty))?;
         let value = self.convert_argument(operand, ty)?;
-        if is_static(&value) {
+        if self.is_static(&value) {
             return Ok(value);
         }
         let message = format!("the initial value of `{}` is not a constant", variable.name.symbol);
@@ -97,9 +97,7 @@ impl<'a> Checker<'a> {
                 .map(Resolved::Function),
             ast::Item::Enum(enumeration) => self.enumeration(enumeration).map(Resolved::Type),
             ast::Item::Alias(alias) => self.type_of(&alias.target).map(Resolved::Type),
-            ast::Item::Constant(constant) => {
-                self.named_constant(constant).map(|value| Resolved::Constant(Box::new(value)))
-            }
+            ast::Item::Constant(constant) => self.named_constant(id, constant),
             ast::Item::Variable(variable) => self.global(id, variable, false),
             ast::Item::NamedReference(variable) => self.global(id, variable, true),
             ast::Item::Structure(_) | ast::Item::Routine(_) | ast::Item::Translation(_) => {
@@ -108,15 +106,60 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn named_constant(&mut self, constant: &'a ast::Binding) -> Checked<Operand<'a>> {
-        if let Some(ty) = &constant.ty {
-            let ty = self.stored_type(ty)?;
-            let value = self.constant_of(&constant.value, ty)?;
-            return Ok(self.explicit_constant(value, ty, constant.value.span).into());
+    fn named_constant(
+        &mut self,
+        id: DefinitionId,
+        constant: &'a ast::Binding,
+    ) -> Checked<Resolved<'a>> {
+        let value: Operand<'a> = match &constant.ty {
+            Some(ty) => {
+                let ty = self.stored_type(ty)?;
+                let value = self.expression(&constant.value, ty)?;
+                match value.kind {
+                    ExpressionKind::Constant(known) => {
+                        self.explicit_constant(known, ty, constant.value.span).into()
+                    }
+                    _ => value.into(),
+                }
+            }
+            None => match self.operand(&constant.value, None)? {
+                list if let OperandKind::List([first, ..]) = list.kind
+                    && matches!(first.value.kind, ast::ExpressionKind::Pair(_)) =>
+                {
+                    self.value(list)?.into()
+                }
+                value => self.rvalue(value)?,
+            },
+        };
+        match value.kind {
+            _ if value.is_constant() => Ok(Resolved::Constant(Box::new(value))),
+            // A hash table depends on the run's seed, so it is built when the program starts.
+            OperandKind::Value(initial) if self.is_constant_collection(&initial) => {
+                let (name, ty) = (self.names.qualified(id), self.types.read_only(initial.ty));
+                self.check_not_stack_only(ty, initial.span, "a constant collection")?;
+                Ok(Resolved::Global(self.globals.push(Global {
+                    name,
+                    ty,
+                    initial,
+                    rolls_back: false,
+                })))
+            }
+            _ => self.not_constant(&constant.value),
         }
-        let value = self.operand(&constant.value, None)?;
-        let value = self.rvalue(value)?;
-        if value.is_constant() { Ok(value) } else { self.not_constant(&constant.value) }
+    }
+
+    /// Whether it is built only from constants and value lists, those of collections included.
+    fn is_constant_collection(&self, value: &Expression) -> bool {
+        match &value.kind {
+            ExpressionKind::Constant(_) => true,
+            ExpressionKind::Tuple(parts) => {
+                parts.iter().all(|(_, part)| self.is_constant_collection(part))
+            }
+            ExpressionKind::Array(items) => {
+                items.iter().all(|item| self.is_constant_collection(item))
+            }
+            _ => self.listed_items(value).is_some_and(|items| self.is_constant_collection(items)),
+        }
     }
 
     fn global(
@@ -164,30 +207,33 @@ impl<'a> Checker<'a> {
         let help = "it holds a number, a bool, an enum or a record reference; put this in a record";
         self.fail(Code::InvalidType, variable.ty.span, message, help)
     }
-}
 
-/// Whether it is built only from constants, value lists, `Create` and references to those or to
-/// module variables.
-#[deny(clippy::wildcard_enum_match_arm)]
-fn is_static(value: &Expression) -> bool {
-    match &value.kind {
-        ExpressionKind::Constant(_) => true,
-        ExpressionKind::Tuple(parts) | ExpressionKind::Create(parts) => {
-            parts.iter().all(|(_, part)| is_static(part))
+    /// Whether it is built only from constants, value lists, `Create` and references to those or to
+    /// module variables.
+    #[deny(clippy::wildcard_enum_match_arm)]
+    fn is_static(&self, value: &Expression) -> bool {
+        match &value.kind {
+            ExpressionKind::Call(_) if let Some(items) = self.listed_items(value) => {
+                self.is_static(items)
+            }
+            ExpressionKind::Constant(_) => true,
+            ExpressionKind::Tuple(parts) | ExpressionKind::Create(parts) => {
+                parts.iter().all(|(_, part)| self.is_static(part))
+            }
+            ExpressionKind::Array(items) => items.iter().all(|item| self.is_static(item)),
+            ExpressionKind::Convert(_, inner) => self.is_static(inner),
+            ExpressionKind::MakeRef(place) if let PlaceKind::Temporary(inner) = &place.kind => {
+                self.is_static(inner)
+            }
+            ExpressionKind::MakeRef(place) => matches!(place.kind, PlaceKind::Global(_)),
+            ExpressionKind::MakePtr(_)
+            | ExpressionKind::Error
+            | ExpressionKind::If(_)
+            | ExpressionKind::Bind(..)
+            | ExpressionKind::Bound(_)
+            | ExpressionKind::Call(_)
+            | ExpressionKind::Read(_)
+            | operations!() => false,
         }
-        ExpressionKind::Array(items) => items.iter().all(is_static),
-        ExpressionKind::Convert(_, inner) => is_static(inner),
-        ExpressionKind::MakeRef(place) if let PlaceKind::Temporary(inner) = &place.kind => {
-            is_static(inner)
-        }
-        ExpressionKind::MakeRef(place) => matches!(place.kind, PlaceKind::Global(_)),
-        ExpressionKind::MakePtr(_)
-        | ExpressionKind::Error
-        | ExpressionKind::If(_)
-        | ExpressionKind::Bind(..)
-        | ExpressionKind::Bound(_)
-        | ExpressionKind::Call(_)
-        | ExpressionKind::Read(_)
-        | operations!() => false,
     }
 }

@@ -90,4 +90,24 @@ impl Checker<'_> {
         let definition = self.library_definition(path, span)?;
         self.instance(definition, arguments.to_vec(), span)
     }
+
+    /// A use of a generic tuple of the library.
+    pub fn library_type(
+        &mut self,
+        path: &str,
+        arguments: Vec<TypeId>,
+        span: Span,
+    ) -> Checked<TypeId> {
+        let definition = self.library_definition(path, span)?;
+        let Some(klc_syntax::ast::Item::Structure(structure)) = self.names.item(definition) else {
+            return self.give_up();
+        };
+        self.aggregate(definition, structure, arguments, span)
+    }
+
+    pub fn is_library_function(&self, function: FunctionId, name: &str) -> bool {
+        let instance = &self.functions.instances[function];
+        self.names.home(instance.definition).in_library
+            && instance.routine.name.symbol.as_str() == name
+    }
 }

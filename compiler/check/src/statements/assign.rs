@@ -4,7 +4,7 @@ use klc_diagnostics::{Code, Span};
 use klc_syntax::ast::{self, Operator};
 
 use crate::checker::{Checked, Checker, all};
-use crate::expressions::{Operand, OperandKind, hint_from, is_omitted};
+use crate::expressions::{Change, Operand, OperandKind, hint_from, is_omitted};
 use klc_typed::*;
 
 impl<'a> Checker<'a> {
@@ -26,7 +26,12 @@ impl<'a> Checker<'a> {
         self.store(place, source)
     }
 
-    pub(super) fn store(&mut self, place: Place, source: Operand<'a>) -> Checked<StatementKind> {
+    pub(super) fn store(
+        &mut self,
+        mut place: Place,
+        source: Operand<'a>,
+    ) -> Checked<StatementKind> {
+        self.allow_adding(&mut place, Change::Replace)?;
         let value = self.stored_value(&place, source)?;
         Ok(StatementKind::Assign(Box::new(place), Box::new(value)))
     }

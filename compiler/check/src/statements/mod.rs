@@ -3,6 +3,7 @@
 mod assign;
 mod commands;
 mod coverage;
+mod for_each;
 mod handlers;
 mod jumps;
 mod loops;
@@ -211,6 +212,9 @@ impl<'a> Checker<'a> {
             ExpressionKind::Tuple(parts) => parts.iter().all(|(_, part)| self.is_initial(part)),
             ExpressionKind::Array(items) => items.iter().all(|item| self.is_initial(item)),
             ExpressionKind::Convert(_, inner) => self.is_initial(inner),
+            ExpressionKind::Call(_) if let Some(items) = self.listed_items(value) => {
+                self.is_initial(items)
+            }
             ExpressionKind::MakeRef(_)
             | ExpressionKind::Error
             | ExpressionKind::If(_)

@@ -31,6 +31,8 @@ pub enum Constructor {
     /// `ConstantSize` and `Preallocated`.
     Inline(Inline),
     InRecord(Storage),
+    /// One of two types, by a constant condition.
+    Either,
     /// The type of the step of a range.
     StepOf,
     /// `Callable[F, Stub[T, U]]` is `F`: whatever `Invoke` can call as it would the stub.
@@ -64,6 +66,7 @@ impl Constructor {
             Constructor::Inline(_) => &["type", "count"],
             Constructor::ArrayOrRange => &["type", "item"],
             Constructor::Callable => &["type", "stub"],
+            Constructor::Either => &["condition", "ifTrue", "ifFalse"],
             _ => &["type"],
         }
     }
@@ -142,6 +145,10 @@ impl<'a> Checker<'a> {
             }
             return Ok(ty);
         }
+        if constructor == Constructor::Either {
+            let holds = self.constant_of(first, TypeId::BOOL)? == Constant::Bool(true);
+            return self.type_of(&arguments[if holds { 1 } else { 2 }].value);
+        }
         if constructor == Constructor::Ptr {
             self.require_unsafe(span, "`Ptr`")?;
         }
@@ -205,7 +212,10 @@ impl<'a> Checker<'a> {
             Constructor::InRecord(storage) => self.stored_as(inner, first, storage),
             Constructor::StepOf => Ok(self.types.step_type(inner)),
             Constructor::Callable | Constructor::ArrayOrRange => Ok(inner),
-            Constructor::Array | Constructor::InlineArray(_) | Constructor::Matrix => Ok(inner),
+            Constructor::Array
+            | Constructor::InlineArray(_)
+            | Constructor::Matrix
+            | Constructor::Either => Ok(inner),
         }
     }
 

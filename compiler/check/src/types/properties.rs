@@ -66,6 +66,11 @@ impl Checker<'_> {
         has_order
     }
 
+    /// Whether the tuple is compared attribute by attribute.
+    pub fn orders_by_attributes(&mut self, tuple: AggregateId) -> bool {
+        self.hook(tuple, Hook::Equal).is_none() && self.attributes(tuple).is_ok()
+    }
+
     /// Whether `test` holds for a type and all that its values contain.
     fn all_parts(
         &mut self,

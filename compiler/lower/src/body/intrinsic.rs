@@ -142,11 +142,12 @@ impl<'p> FunctionLowerer<'_, 'p> {
                 let byte = item_at(self, targets[0], values[0].first());
                 self.ir.store_at(byte.pointer, Region::BYTES, values[1].first());
             }
-            Intrinsic::PeekByte => {
-                let byte = item_at(self, targets[0], values[0].first());
+            Intrinsic::PeekByte | Intrinsic::PeekUInt32 | Intrinsic::PeekUInt64 => {
+                let bytes = item_at(self, targets[0], values[0].first());
+                let scalar = self.reprs.number(ty).expect("this gives an integer");
                 return Some(Operand::scalar(
                     ty,
-                    self.ir.load_at(Scalar::I8, byte.pointer, Region::BYTES),
+                    self.ir.load_at(scalar, bytes.pointer, Region::BYTES),
                 ));
             }
             Intrinsic::Swap => self.swap(target, [memory, targets[1].1]),

@@ -230,10 +230,13 @@ impl<'p> FunctionLowerer<'_, 'p> {
             return self.ir.with_constant(Binary::MinSigned, sign, GREATER.into());
         }
         let sizes_differ = self.ir.compare(Condition::NotEqual, a.count, b.count);
+        let size = if self.ir.known_bits(b.count).is_some() { b.count } else { a.count };
         let empty = [a, b].iter().any(|text| self.ir.known_bits(text.count) == Some(0));
         self.either(sizes_differ, |this, differ| match differ || empty {
             true => one(this.ir.int(differ.into())),
-            false => this.ir.call_runtime(RuntimeFunction::CompareBytes, &arguments),
+            false => {
+                this.ir.call_runtime(RuntimeFunction::CompareBytes, &[a.data, size, b.data, size])
+            }
         })[0]
     }
 

@@ -1,5 +1,5 @@
-//! Spells out the quick cases of appending a short text and of comparing with one, where its size
-//! is known. Simplification then folds the literal's bytes in, and what it knows of the header.
+//! Spells out the quick cases of appending a short text of known size, and of comparing two short
+//! texts of one size. Simplification then folds a literal's bytes in, and what it knows of a header.
 
 use klc_runtime::abi::{self, RuntimeFunction};
 
@@ -41,6 +41,9 @@ pub fn run(function: &mut Function, repeated: bool) -> bool {
                 append(&mut builder, header, bytes, call.operation, rest)
             }
             Site::Compare(first, second) => compare(&mut builder, first, second, rest),
+            Site::CompareAny(texts, size) => {
+                compare_any(&mut builder, texts, size, call.operation, rest)
+            }
         }
     }
     !sites.is_empty()
@@ -48,8 +51,13 @@ pub fn run(function: &mut Function, repeated: bool) -> bool {
 
 #[derive(Clone, Copy)]
 enum Site {
-    Append { header: Value, bytes: Bytes },
+    Append {
+        header: Value,
+        bytes: Bytes,
+    },
     Compare(Bytes, Bytes),
+    /// Two texts of one size, which is not known.
+    CompareAny([Value; 2], Value),
 }
 
 #[derive(Clone, Copy)]
@@ -71,6 +79,9 @@ fn site(function: &Function, instruction: &Instruction) -> Option<Site> {
         (Callee::Runtime(RuntimeFunction::CompareBytes), &[first, size, second, same])
             if size == same =>
         {
+            if function.known_bits(size).is_none() {
+                return Some(Site::CompareAny([first, second], size));
+            }
             Some(Site::Compare(bytes(first, size, 8)?, bytes(second, size, 8)?))
         }
         _ => None,
@@ -134,10 +145,7 @@ fn append(builder: &mut Builder, header: Value, bytes: Bytes, call: Operation, r
     builder.jump(rest, &[raised]);
 
     builder.block = slow;
-    let Operation::Call(call, _) = call else { unreachable!("the site is a call") };
-    let flag = builder.function.new_value(Scalar::I32);
-    builder.call(call.callee, &call.arguments, Some(flag));
-    builder.jump(rest, &[flag]);
+    call_anyway(builder, call, rest);
 }
 
 /// The bytes may be the text's own, but those come before `to`.
@@ -149,7 +157,65 @@ fn put(builder: &mut Builder, to: Value, bytes: Bytes) {
 }
 
 fn compare(builder: &mut Builder, first: Bytes, second: Bytes, rest: Block) {
-    let [a, b] = [first, second].map(|bytes| big_endian(builder, bytes));
+    let numbers = [first, second].map(|bytes| big_endian(builder, bytes));
+    give_order(builder, numbers, rest);
+}
+
+/// Up to eight bytes are covered by loads that overlap. A later load matters only if the earlier
+/// ones are equal, so the numbers order as the texts do.
+fn compare_any(
+    builder: &mut Builder,
+    texts: [Value; 2],
+    size: Value,
+    call: Operation,
+    rest: Block,
+) {
+    let [tiny, long] = [(); 2].map(|()| builder.hot_block());
+    let size = widen(builder, size);
+    let last = builder.with_constant(Binary::Subtract, size, 1);
+    let is_short = builder.compare_constant(Condition::LessUnsigned, last, 8);
+    builder.guard(is_short, long);
+    let three = builder.word(3u64);
+    let has_word = builder.compare(Condition::LessEqualUnsigned, three, last);
+    builder.guard(has_word, tiny);
+    let piece = |builder: &mut Builder, data, at, scalar| {
+        let data = builder.binary(Binary::Add, data, at);
+        let piece = builder.load_at(scalar, data.into(), Region::BYTES);
+        let piece = builder.swap_bytes(piece);
+        widen(builder, piece)
+    };
+    let joined = |builder: &mut Builder, offsets: &[Value], scalar: Scalar| {
+        texts.map(|data| {
+            let zero = builder.word(0u64);
+            offsets.iter().fold(zero, |number, &at| {
+                let number =
+                    builder.with_constant(Binary::ShiftUp, number, 8 * u64::from(scalar.bytes()));
+                let piece = piece(builder, data, at, scalar);
+                builder.binary(Binary::Or, number, piece)
+            })
+        })
+    };
+    let offsets = [builder.word(0u64), builder.binary(Binary::Subtract, last, three)];
+    let numbers = joined(builder, &offsets, Scalar::I32);
+    give_order(builder, numbers, rest);
+
+    builder.block = tiny;
+    let offsets = [offsets[0], builder.with_constant(Binary::ShiftDownUnsigned, size, 1), last];
+    let numbers = joined(builder, &offsets, Scalar::I8);
+    give_order(builder, numbers, rest);
+
+    builder.block = long;
+    call_anyway(builder, call, rest);
+}
+
+fn call_anyway(builder: &mut Builder, call: Operation, rest: Block) {
+    let Operation::Call(call, _) = call else { unreachable!("the site is a call") };
+    let result = builder.function.new_value(Scalar::I32);
+    builder.call(call.callee, &call.arguments, Some(result));
+    builder.jump(rest, &[result]);
+}
+
+fn give_order(builder: &mut Builder, [a, b]: [Value; 2], rest: Block) {
     let [above, below] = [(b, a), (a, b)].map(|(low, high)| {
         let less = builder.compare(Condition::LessUnsigned, low, high);
         builder.value(Scalar::I32, Operation::Unary(Unary::ZeroExtend, less))

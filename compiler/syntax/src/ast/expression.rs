@@ -34,6 +34,8 @@ pub enum ExpressionKind {
     Range(Box<Range>),
     /// Round brackets, as written: a group or a value list. Its items are `value` or `name=value`.
     List(Box<[Argument]>),
+    /// `key: value`, which is only ever an item of a `List`.
+    Pair(Box<[Expression; 2]>),
     /// Something that the parser has reported.
     Error,
 }

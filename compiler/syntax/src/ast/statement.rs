@@ -83,6 +83,8 @@ pub struct While {
 
 #[derive(Debug)]
 pub struct ForEach {
+    /// The first of two names.
+    pub key: Option<Name>,
     pub name: Name,
     pub source: Expression,
     pub body: Block,

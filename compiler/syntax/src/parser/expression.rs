@@ -23,7 +23,7 @@ impl Parser<'_> {
         Ok(Expression { kind: ExpressionKind::Range(Box::new(range)), span })
     }
 
-    /// `value`, `name` `separator` `value`, or a gap.
+    /// `value`, `name` `separator` `value`, a gap, or in round brackets `key: value`.
     pub(super) fn argument(&mut self, separator: TokenKind) -> Parsed<Argument> {
         let name = match self.kind() {
             TokenKind::Name(symbol, _) if self.ahead(1).kind == separator => {
@@ -34,7 +34,13 @@ impl Parser<'_> {
             TokenKind::Comma if separator == TokenKind::Colon => return Ok(self.gap()),
             _ => None,
         };
-        Ok(Argument { name, value: self.expression()? })
+        let mut value = self.expression()?;
+        if separator != TokenKind::Colon && name.is_none() && self.eat(TokenKind::Colon) {
+            let pair = [value, self.expression()?];
+            let span = pair[0].span.to(pair[1].span);
+            value = Expression { kind: ExpressionKind::Pair(Box::new(pair)), span };
+        }
+        Ok(Argument { name, value })
     }
 
     pub(super) fn gap(&self) -> Argument {

@@ -153,11 +153,7 @@ impl Parser<'_> {
     pub(super) fn unclosed_bracket(&mut self, open: Token) -> Failed {
         let round = open.kind == TokenKind::OpenRound;
         let close = if round { ')' } else { ']' };
-        let named = matches!(self.tokens[self.position - 1].kind, TokenKind::Name(..));
         match self.kind() {
-            TokenKind::Colon if round && named => {
-                self.replace("a value list names an attribute with `=`", "write `name=value`", "=")
-            }
             TokenKind::Assign(None) if !round => self.foreign(
                 "`=` cannot be used in square brackets",
                 "compare with `==`; name an operand with `name: value`",

@@ -184,9 +184,24 @@ impl Parser<'_> {
                 StatementKind::While(Box::new(While { condition, body: self.loop_body(line) }))
             }
             Keyword::ForEach => {
-                let ([name, source], []) = self.parameters(line);
+                let ([first, second], [third]) = self.parameters(line);
+                let (key, name, source) = match third {
+                    Some(source) if source.is_error() => (None, first, source),
+                    Some(source) => {
+                        if second.as_name().is_none() && !second.is_error() {
+                            self.malformed(line, second.span, "needs a name here");
+                        }
+                        (first.as_name(), second, source)
+                    }
+                    None => (None, first, second),
+                };
                 let body = self.loop_body(line);
-                StatementKind::ForEach(Box::new(ForEach { name: name.as_name()?, source, body }))
+                StatementKind::ForEach(Box::new(ForEach {
+                    key,
+                    name: name.as_name()?,
+                    source,
+                    body,
+                }))
             }
             Keyword::Switch => StatementKind::Switch(Box::new(self.switch(line))),
             Keyword::Try => StatementKind::Try(Box::new(self.try_section(line))),
