@@ -15,6 +15,7 @@ mod number;
 mod place;
 mod routine;
 mod sabotage;
+mod sharing;
 mod statement;
 
 use std::collections::HashMap;

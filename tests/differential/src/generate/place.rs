@@ -155,13 +155,9 @@ impl Generator<'_> {
             Root::Local(index) => {
                 let kind = self.routine.locals[index].kind;
                 let fixed = matches!(kind, Kind::Fixed | Kind::ReadOnlyReference);
-                // A plain reference may be to any storage method, which a kept one cannot.
-                let loose = index < self.routine.parameter_count
-                    && kind == Kind::Reference
-                    && place.steps.is_empty()
-                    && place.root_type.is_sequence();
+
                 let short = kind == Kind::Value && index >= self.routine.variable_end;
-                (!fixed && index >= self.scope.frozen, true, !loose && !short)
+                (!fixed && index >= self.scope.frozen, true, !self.hides_storage(place) && !short)
             }
             Root::Global(index) => (shared, self.program.globals[index].kind != Kind::Named, true),
             Root::Temporary(_) => (false, true, false),
@@ -189,6 +185,16 @@ impl Generator<'_> {
             Access::Lend => writable && referable && !in_alternative,
             Access::Keep => writable && referable && !in_alternative && lasting,
         }
+    }
+
+    /// A plain `Ref` parameter may be to any storage method, which a kept reference cannot.
+    pub(super) fn hides_storage(&self, place: &Place) -> bool {
+        let is_lent = |at: usize| {
+            at < self.routine.parameter_count && self.routine.locals[at].kind.is_reference()
+        };
+        place.steps.is_empty()
+            && place.root_type.is_sequence()
+            && matches!(place.root, Root::Local(at) if is_lent(at))
     }
 
     /// The fewest steps from a value of the type to a part that suits.
@@ -370,6 +376,7 @@ impl Generator<'_> {
         for count in 1..=place.steps.len().min(MAX_STEPS) {
             let mut part = Place { steps: place.steps[..count].to_vec(), ..place.clone() };
             let places = match place.root {
+                Root::Local(at) if !self.scope.visible.contains(&at) => return,
                 Root::Global(_) => &mut self.favourites,
                 Root::Local(_) => &mut self.scope.recent,
                 Root::Temporary(_) => return,

@@ -242,7 +242,7 @@ impl Generator<'_> {
         let outer = self.scope.clone();
         let length = self.random.usize(1..4);
         let kernel = self.style == Style::Kernel;
-        let action = match self.random.u32(..if kernel { 100 } else { 136 }) {
+        let action = match self.random.u32(..if kernel { 100 } else { 160 }) {
             74..84 if kernel => self.guard(length),
             0..16 => {
                 let (condition, otherwise) = (self.condition(2), self.random.usize(..3));
@@ -277,7 +277,8 @@ impl Generator<'_> {
             }
             106..112 => self.list_walk(length, before),
             112..122 => self.switch(),
-            122.. if self.has(Feature::Try) => {
+            122..142 => self.sharing(),
+            142.. if self.has(Feature::Try) => {
                 let section = self.pick(&[
                     Section::Finally,
                     Section::Cancel,
