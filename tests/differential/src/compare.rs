@@ -22,6 +22,8 @@ pub struct Comparison {
     pub runner: Vec<String>,
     /// Whether to skip all but the programs of loops, and count those loops that are vectorised.
     pub only_loops: bool,
+    /// The most programs in one executable.
+    pub batch_size: usize,
     pub threads: usize,
     /// No more batches are started once so many programs have failed.
     pub most_failures: usize,
@@ -81,6 +83,7 @@ impl Comparison {
             runs: true,
             runner: Vec::new(),
             only_loops: false,
+            batch_size: FAMILY_SIZE as usize,
             threads: 2,
             most_failures: 1,
             shrink: false,
@@ -124,13 +127,14 @@ impl Comparison {
         Ok(report.into_inner().unwrap())
     }
 
-    /// Takes out of `cases` the first that fails, or all of them if none does.
-    fn batch(&self, cases: &mut Vec<Case>) -> io::Result<Report> {
+    /// Takes out of `waiting` the one that fails in the next batch, or all that batch if none does.
+    fn batch(&self, waiting: &mut Vec<Case>) -> io::Result<Report> {
+        let cases = &waiting[..waiting.len().min(self.batch_size)];
         let batch = Batch::new(self, cases)?;
         for flags in &self.builds {
             if let Some(fault) = batch.check(flags)? {
                 let failure = self.isolate(cases, flags, fault)?;
-                cases.retain(|case| case.seed != failure.seed);
+                waiting.retain(|case| case.seed != failure.seed);
                 return Ok(Report { failures: vec![failure], ..Report::default() });
             }
         }
@@ -143,7 +147,7 @@ impl Comparison {
             let flags = [&self.builds[0][..], &["--explain-loops".into()]].concat();
             (report.loops, report.vectorised) = vectorised(&batch.source, &batch.remarks(&flags)?);
         }
-        cases.clear();
+        waiting.drain(..report.programs);
         Ok(report)
     }
 

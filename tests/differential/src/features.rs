@@ -60,7 +60,7 @@ impl Features {
     /// What programs use unless told otherwise.
     pub fn usual() -> Features {
         use Feature::*;
-        let unbuilt = [MapPlaces, Collections, OneOf, Cycles, Threads, Bits];
+        let unbuilt = [MapPlaces, Collections, OneOf, Cycles, Bits];
         Features::all().without(&unbuilt)
     }
 

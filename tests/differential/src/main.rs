@@ -1,5 +1,6 @@
 //! Runs any number of generated programs.
 
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::Mutex;
@@ -64,9 +65,13 @@ struct Arguments {
     /// Leaves failing programs whole.
     #[arg(long)]
     no_shrink: bool,
+    /// The most programs in one executable; by default, a family. With fewer, the compiler can
+    /// take more of its shortcuts for whole programs.
+    #[arg(long)]
+    batch: Option<NonZeroUsize>,
     /// How many batches run at once; by default, one a core.
     #[arg(long)]
-    threads: Option<std::num::NonZeroUsize>,
+    threads: Option<NonZeroUsize>,
     /// Prints the program of this seed, with its expected output, and runs nothing.
     #[arg(long, value_name = "SEED")]
     show: Option<u64>,
@@ -113,6 +118,7 @@ fn run(arguments: Arguments) -> io::Result<bool> {
         runs: !arguments.every_product,
         runner: arguments.runner.split_whitespace().map(String::from).collect(),
         only_loops: arguments.only_loops,
+        batch_size: arguments.batch.map_or(usize::MAX, NonZeroUsize::get),
         threads: arguments.threads.map_or_else(thread::available_parallelism, Ok)?.get(),
         most_failures: arguments.most_failures,
         shrink: !arguments.no_shrink,

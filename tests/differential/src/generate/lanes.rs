@@ -37,14 +37,18 @@ impl Generator<'_> {
     pub(super) fn lane_types(&mut self, allowed: Features) {
         let floats = [Float::Single, Float::Single, Float::Double].map(Type::Float);
         let is_float = self.chance(25) && allowed.has(Feature::Floats);
-        let written = if is_float { self.pick(&floats) } else { self.fresh_integer_type() };
+        let integer = Integer {
+            signed: self.random.bool(),
+            bits: self.pick(&[8, 8, 16, 16, 32, 32, 32, 64]),
+        };
+        let written = if is_float { self.pick(&floats) } else { Type::Integer(integer) };
         let other = if self.chance(if is_float { 50 } else { 12 }) && allowed.has(Feature::Floats) {
             self.pick(&floats)
         } else {
             self.fresh_integer_type()
         };
         let mix = written.integer().zip(other.integer()).is_none_or(|(a, b)| a.with(b).is_some());
-        let read = if mix && self.chance(45) { other } else { written.clone() };
+        let read = if mix && self.chance(35) { other } else { written.clone() };
         let attributes = [&written, &read].map(|item| Attribute::of(Type::array_of(item)));
         let record = &mut self.shared().shapes[BASE];
         (record.form, record.attributes) = (Form::Record, attributes.into());
@@ -149,6 +153,8 @@ impl Generator<'_> {
             Walk::Items,
             Walk::While,
         ]);
+        let form =
+            if form == Walk::Items && self.pool[0] != self.pool[1] { Walk::Up } else { form };
         let name = self.declare(Type::UINT, Kind::Fixed);
         let length = Expression::Read(self.local(0));
         let mut lanes =
@@ -168,7 +174,7 @@ impl Generator<'_> {
         if matches!(form, Walk::Items | Walk::While) {
             lanes.counter = totals[3].clone();
         }
-        let count = self.pick(&[1, 1, 1, 2, 2, 3]);
+        let count = self.pick(&[1, 1, 1, 1, 2, 2, 3]);
         let actions: Vec<Action> = (0..count).map(|_| self.lane_action(&lanes, totals)).collect();
         let (body, start) = (self.all_numbered(actions), Expression::Integer(reach[0]));
         let range = |inclusive, parts| Expression::Range { item: Type::UINT, inclusive, parts };
@@ -259,13 +265,18 @@ impl Generator<'_> {
         if let Some(item) = item.as_ref().filter(|_| self.pool[array] == self.pool[0]) {
             return item.clone();
         }
-        let offset = if self.random.bool() { 0 } else { self.random.i128(-reach[0]..=reach[1]) };
+        // An offset into the array that is written mostly makes one iteration depend on another.
+        let offset = if self.chance(if array == 0 { 80 } else { 45 }) {
+            0
+        } else {
+            self.random.i128(-reach[0]..=reach[1])
+        };
         let (counter, length) =
             (Expression::Read(counter.clone()), Expression::Read(self.local(0)));
         let with = |left, operator, right| {
             Expression::arithmetic(left, operator, Expression::Integer(right))
         };
-        let at = match self.random.u32(..50) {
+        let at = match self.random.u32(..140) {
             0 => Expression::arithmetic(with(length, Operator::Sub, 1), Operator::Sub, counter),
             1 => with(counter, Operator::Mul, 2),
             2 => with(length, Operator::Div, 2),
