@@ -3,13 +3,13 @@
 
 use crate::abi::Word;
 use crate::errors::*;
-use crate::io::{file::*, streams::*, time::*};
+use crate::io::{child::*, file::*, streams::*, time::*, tree::*};
 use crate::kernels::{scan::*, sort::*};
 use crate::memory::{destroy::*, heap::*};
 use crate::process::{export::*, object::*, start::*};
-use crate::text::{append::*, number::*, search::*, split::*, unicode::*};
+use crate::text::{append::*, classes::*, number::*, search::*, split::*, unicode::*};
 use crate::threads::{channel::*, parallel::*, task::*};
-use crate::values::{arithmetic::*, assign::*, header::*, share::*};
+use crate::values::{arithmetic::*, assign::*, bits::*, header::*, share::*};
 
 /// A type that C's convention passes as this `Word`.
 trait PassedAs<const WORD: u8> {}

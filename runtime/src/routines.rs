@@ -142,6 +142,31 @@ routines! {
     FileDelete kl_file_delete(I64, I32) -> I32;
     FileList kl_file_list(I64, I32, I64, I64) -> I32;
     ProgramFolder kl_program_folder(I64, I64) -> I32;
+    FileRead kl_file_read(I64, I64, I64, I64, I64) -> I32;
+    FileReadLine kl_file_read_line(I64, I64, I64, I64) -> I32;
+
+    FileInfo kl_file_info(I64, I32, I32, I64, I64, I64, I64) -> I32;
+    FileReadLink kl_file_read_link(I64, I32, I64, I64) -> I32;
+    FileRename kl_file_rename(I64, I32, I64, I32) -> I32;
+    FileCopy kl_file_copy(I64, I32, I64, I32, I64) -> I32;
+    FolderCreate kl_folder_create(I64, I32) -> I32;
+    FolderCreateTemporary kl_folder_create_temporary(I64, I64) -> I32;
+    FolderDelete kl_folder_delete(I64, I32) -> I32;
+    CurrentFolder kl_current_folder(I64, I64) -> I32;
+    PathRootSize kl_path_root_size(I64, I32) -> I32;
+    PathOtherSeparator kl_path_other_separator() -> I32;
+
+    ProcessRun kl_process_run(I64, I32, I64, I32, I64, I64, I64, I64) -> I32;
+    ProcessRunAttached kl_process_run_attached(I64, I32, I64, I64) -> I32;
+    Sleep kl_sleep(I64) -> I32;
+    ProcessorCount kl_processor_count() -> I32;
+
+    LeadingZeros kl_leading_zeros(I64) -> I32;
+    SingleToBits kl_single_to_bits(F32) -> I32;
+    DoubleToBits kl_double_to_bits(F64) -> I64;
+    BitsToSingle kl_bits_to_single(I32) -> F32;
+    BitsToDouble kl_bits_to_double(I64) -> F64;
+    CharClass kl_char_class(I32) -> I32;
 
     Flush kl_flush() -> I32;
     ReadLine kl_read_line(I64, I64) -> I32;

@@ -3,11 +3,12 @@
 //! Each routine gives 0 or an `errno`, which the library words. One that fills a text raises if
 //! there is no room, and stores its `errno` instead.
 
-use core::cell::Cell;
+use core::cell::{Cell, UnsafeCell};
 
 use crate::abi::{MAX_COUNT, TYPE_TEXT};
 use crate::bytes;
 use crate::errors::{Outcome, flag};
+use crate::io::reader::{Found, Reader};
 use crate::io::streams;
 use crate::memory::shared::Shared;
 use crate::os::{self, Access, Creation, Destination, Errno, File, Folder, Mutex, OwnedFile, Path};
@@ -25,11 +26,23 @@ pub struct OpenFile {
     /// Held from setting the position or the mode until the transfer that needs it has ended.
     lock: Mutex,
     is_appending: Cell<bool>,
+    reader: UnsafeCell<Reader>,
 }
 
 impl OpenFile {
     unsafe fn locked<T>(&self, work: impl FnOnce(File) -> T) -> T {
         self.lock.with(|| work(*self.file))
+    }
+
+    /// Stores whether `read` found anything, and its `errno`.
+    unsafe fn read_next(
+        &self,
+        found: *mut bool,
+        errno: *mut Errno,
+        read: impl FnOnce(&mut Reader, File) -> Found,
+    ) -> u32 {
+        let result = self.locked(|file| read(&mut *self.reader.get(), file));
+        fill(errno, || Ok(result?.map(|was_found| *found = was_found)))
     }
 
     /// Needs the lock.
@@ -62,7 +75,12 @@ pub unsafe extern "C" fn kl_file_open(
     };
     code(Path::new(&[bytes(path, size)]).and_then(|path| {
         let file = OwnedFile::open(&path, access, creation)?;
-        let open = OpenFile { file, lock: Mutex::new(), is_appending: Cell::new(false) };
+        let open = OpenFile {
+            file,
+            lock: Mutex::new(),
+            is_appending: Cell::new(false),
+            reader: UnsafeCell::default(),
+        };
         Shared::give_to(Shared::create(open).ok_or(os::NO_MEMORY)?, handle);
         Ok(())
     }))
@@ -96,6 +114,28 @@ pub unsafe extern "C" fn kl_file_load(
     })
 }
 
+/// Replaces a text with the next `size` bytes.
+#[unsafe(export_name = symbol!(kl_file_read))]
+pub unsafe extern "C" fn kl_file_read(
+    open: &Shared<OpenFile>,
+    size: u64,
+    text: &mut Header,
+    found: *mut bool,
+    errno: *mut Errno,
+) -> u32 {
+    open.value.read_next(found, errno, |reader, file| reader.read(file, size, text))
+}
+
+#[unsafe(export_name = symbol!(kl_file_read_line))]
+pub unsafe extern "C" fn kl_file_read_line(
+    open: &Shared<OpenFile>,
+    text: &mut Header,
+    found: *mut bool,
+    errno: *mut Errno,
+) -> u32 {
+    open.value.read_next(found, errno, |reader, file| reader.read_line(file, text))
+}
+
 /// Writes at an offset that is not past the end, and ends the file there if `truncate`.
 #[unsafe(export_name = symbol!(kl_file_store))]
 pub unsafe extern "C" fn kl_file_store(
@@ -107,6 +147,7 @@ pub unsafe extern "C" fn kl_file_store(
 ) -> Errno {
     code(open.value.locked(|file| {
         open.value.set_appending(false)?;
+        (*open.value.reader.get()).forget_read_ahead();
         store(file, offset, bytes(data, size), truncate != 0)
     }))
 }
@@ -229,11 +270,11 @@ pub unsafe fn read_more(
     Ok(read)
 }
 
-fn code<T>(result: Result<T, Errno>) -> Errno {
+pub fn code<T>(result: Result<T, Errno>) -> Errno {
     result.err().unwrap_or(0)
 }
 
-unsafe fn fill(errno: *mut Errno, work: impl FnOnce() -> Outcome<Result<(), Errno>>) -> u32 {
+pub unsafe fn fill(errno: *mut Errno, work: impl FnOnce() -> Outcome<Result<(), Errno>>) -> u32 {
     flag(work().map(|result| *errno = code(result)))
 }
 

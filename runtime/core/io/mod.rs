@@ -1,5 +1,8 @@
-//! Files, the standard streams and clocks, as the library sees them.
+//! Files, the standard streams, other programs and clocks, as the library sees them.
 
+pub mod child;
 pub mod file;
+mod reader;
 pub mod streams;
 pub mod time;
+pub mod tree;

@@ -11,6 +11,7 @@ pub mod valgrind;
 use core::ffi::CStr;
 
 pub use switch::{call_on_stack, call_pinned};
+pub use unix::child::run_program;
 pub use unix::errno::{BROKEN_PIPE, Errno, NO_MEMORY, describe, error_kind};
 pub use unix::file::{File, OwnedFile};
 pub use unix::host::{CAN_CANCEL_FORK_HOOKS, cancel_hooks, first_release, on_exit, on_fork};
@@ -28,6 +29,7 @@ pub use unix::thread::{
     Condition, Mutex, ThreadKey, current_thread, join_thread, processor_count, start_thread,
     thread_stack, yield_processor,
 };
+pub use unix::tree::{OTHER_SEPARATOR, root_size};
 
 #[derive(Clone, Copy)]
 pub enum Access {
@@ -44,6 +46,40 @@ pub enum Creation {
     /// A file that exists is an error.
     New,
 }
+
+/// Whether a symbolic link stands for what it leads to, or for itself.
+#[derive(Clone, Copy)]
+pub enum Links {
+    Follow,
+    Keep,
+}
+
+/// In the order of `MFile.TKind`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum FileKind {
+    File,
+    Folder,
+    Link,
+    Other,
+}
+
+pub struct FileInfo {
+    pub kind: FileKind,
+    pub size: u64,
+    /// In seconds since 1970.
+    pub modified: i64,
+    /// Unix's twelve bits.
+    pub permissions: u32,
+}
+
+/// The streams of a child that does not share this process's.
+pub struct Capture<'a> {
+    pub input: &'a [u8],
+    pub receive: &'a mut Receiver<'a>,
+}
+
+/// Takes what a child has written to its stream 1 or 2. If it fails, the child is killed.
+pub type Receiver<'a> = dyn FnMut(u32, &[u8]) -> Result<(), Errno> + 'a;
 
 /// The value of an environment variable that holds a decimal number.
 pub unsafe fn number_from_environment(name: &CStr) -> Option<u32> {

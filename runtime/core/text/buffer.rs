@@ -1,7 +1,9 @@
-//! Text of a bounded size on the stack, for code that must not use the heap.
+//! Bytes for code that must not use a thread's heap.
 
 use core::fmt::Write;
+use core::ops::Range;
 
+use crate::os::{self, Errno};
 use crate::text::number::decimal;
 
 /// Up to `N` bytes on the stack; what does not fit is dropped.
@@ -17,6 +19,10 @@ impl<const N: usize> Buffer<N> {
 
     pub fn bytes(&self) -> &[u8] {
         self.bytes.get(..self.size).unwrap_or_default()
+    }
+
+    pub fn start(&mut self) -> *mut u8 {
+        self.bytes.as_mut_ptr()
     }
 
     pub fn push(&mut self, bytes: &[u8]) {
@@ -36,5 +42,53 @@ impl<const N: usize> Write for Buffer<N> {
     fn write_str(&mut self, text: &str) -> core::fmt::Result {
         self.push(text.as_bytes());
         Ok(())
+    }
+}
+
+/// Room in C's heap, which belongs to no thread. It is freed when this is dropped.
+#[derive(Default)]
+pub struct HeapBuffer {
+    start: *mut u8,
+    size: usize,
+}
+
+impl HeapBuffer {
+    pub fn new(size: usize) -> Result<HeapBuffer, Errno> {
+        let mut buffer = HeapBuffer::default();
+        buffer.resize(size).map(|()| buffer)
+    }
+
+    /// Keeps the contents, and on failure changes nothing. The size is not 0.
+    pub fn resize(&mut self, size: usize) -> Result<(), Errno> {
+        // SAFETY: the block is this value's own, or null.
+        let start = unsafe { os::reallocate(self.start, size) };
+        if start.is_null() {
+            return Err(os::NO_MEMORY);
+        }
+        (self.start, self.size) = (start, size);
+        Ok(())
+    }
+
+    pub fn start(&mut self) -> *mut u8 {
+        self.start
+    }
+
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    /// The bytes must have been written.
+    pub unsafe fn part(&self, range: Range<usize>) -> &[u8] {
+        if range.is_empty() {
+            return &[];
+        }
+        core::slice::from_raw_parts(self.start.add(range.start), range.len())
+    }
+}
+
+impl Drop for HeapBuffer {
+    fn drop(&mut self) {
+        // SAFETY: the block is this value's own, or null.
+        unsafe { os::free(self.start) };
     }
 }

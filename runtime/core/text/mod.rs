@@ -2,6 +2,7 @@
 
 pub mod append;
 pub mod buffer;
+pub mod classes;
 mod final_sigma;
 pub mod number;
 pub mod search;

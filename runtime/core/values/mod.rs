@@ -2,5 +2,6 @@
 
 pub mod arithmetic;
 pub mod assign;
+pub mod bits;
 pub mod header;
 pub mod share;

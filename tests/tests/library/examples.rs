@@ -7,12 +7,12 @@ use serde_json::{Value, json};
 
 use crate::Program;
 
-fn example(name: &str) -> Program {
+pub fn example(name: &str) -> Program {
     Program::build(&format!("examples/{name}.kl"), &["--check-memory"])
 }
 
 /// The same text with a byte-order mark, with CRLF, and in both kinds of UTF-16.
-fn saved_forms(text: &str) -> [Vec<u8>; 4] {
+pub fn saved_forms(text: &str) -> [Vec<u8>; 4] {
     let marked = format!("\u{FEFF}{text}");
     let wide = |order: fn(u16) -> [u8; 2]| marked.encode_utf16().flat_map(order).collect();
     let with_crlf = text.replace('\n', "\r\n").into();
@@ -73,6 +73,9 @@ fn the_json_formatter_lays_values_out_as_serde_does() {
 #[test]
 fn the_word_counter_counts_as_a_hash_map_does() {
     let program = example("words");
+    program
+        .run(&[], "नमस्ते। سلام، नमस्ते")
+        .prints("2  66.67% नमस्ते\n1  33.33% سلام\n3 words, 2 different\n");
     let story = "“The café’s open,” said the Cat—the ÉCLAIR cat.\n\
         'The café's shut!' 2 éclair\n";
     let top = "4  28.57% the\n2  14.29% café's\n2  14.29% cat\n14 words, 8 different\n";

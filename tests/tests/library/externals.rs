@@ -41,6 +41,10 @@ fn declarations() -> Vec<Declaration> {
     while let Some(line) = lines.next() {
         let Some((head, tail)) = line.split_once("External \"") else { continue };
         let (name, options) = tail.split_once('"').expect("the name is closed");
+        // The others are libm's.
+        if !name.starts_with("kl_") {
+            continue;
+        }
         let results = match head.trim().strip_prefix("func ") {
             Some(function) => words(second_operand(function)),
             None if options.contains("Raises") => vec![Word::I32],

@@ -9,6 +9,8 @@ mod reference;
 mod running_out;
 mod system;
 mod threads;
+mod tool_examples;
+mod tools;
 
 use std::time::Duration;
 

@@ -3,5 +3,6 @@
 mod build_systems;
 mod doc;
 mod lsp;
+mod names;
 mod new;
 mod vim;

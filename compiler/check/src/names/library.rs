@@ -26,6 +26,13 @@ impl LibraryModule {
         MODULES[self.0].name
     }
 
+    /// Whether a type that needs no module's name may also be written with this one's.
+    pub fn has_type(self, symbol: Symbol) -> bool {
+        let name = symbol.as_str();
+        let built_in = [("MText", "TText"), ("MArray", "TArray"), ("MTime", "TTime")];
+        MODULES[self.0].top_level.contains(&name) || built_in.contains(&(self.name(), name))
+    }
+
     pub fn is_internal(self) -> bool {
         MODULES[self.0].internal
     }

@@ -219,6 +219,7 @@ impl<'a> Checker<'a> {
             Found::Root => return self.find_outermost(symbol, self.in_library()),
             Found::Library(module) => match builtins::member(module.name(), symbol.as_str()) {
                 Some(builtin) => return Some(Found::Builtin(builtin)),
+                None if module.has_type(symbol) => return self.find_outermost(symbol, true),
                 None => self.load(module),
             },
             Found::Definition(definition) => self.names.module_namespace(definition)?,

@@ -14,7 +14,7 @@ use crate::os::{Access, Creation};
 pub struct File(pub(super) c_int);
 
 /// A descriptor that is closed when this is dropped. No child process inherits it.
-pub struct OwnedFile(File);
+pub struct OwnedFile(pub(super) File);
 
 impl File {
     pub const STANDARD_ERROR: File = File(2);

@@ -138,7 +138,7 @@ unsafe extern "C" {
     pub fn close(file: c_int) -> c_int;
     pub fn read(file: c_int, data: *mut u8, size: usize) -> isize;
     pub fn write(file: c_int, data: *const u8, size: usize) -> isize;
-    pub fn poll(files: &mut Poll, count: usize, timeout: c_int) -> c_int;
+    pub fn poll(files: *mut Poll, count: usize, timeout: c_int) -> c_int;
     pub safe fn isatty(file: c_int) -> c_int;
     pub safe fn lseek(file: c_int, offset: i64, whence: c_int) -> i64;
     pub safe fn ftruncate(file: c_int, size: i64) -> c_int;

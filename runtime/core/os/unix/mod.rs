@@ -1,6 +1,7 @@
 //! The operating-system layer for 64-bit Linux and macOS.
 
 mod access;
+pub mod child;
 pub mod errno;
 pub mod file;
 pub mod host;
@@ -11,6 +12,7 @@ pub mod process;
 pub mod replace;
 mod status;
 pub mod thread;
+pub mod tree;
 
 use errno::Errno;
 use status::Status;

@@ -11,7 +11,7 @@ use crate::text::buffer::Buffer;
 pub struct Path(Buffer<PATH_MAX>);
 
 /// A folder that is being listed.
-pub struct Folder(*mut u8);
+pub struct Folder(pub(super) *mut u8);
 
 impl Path {
     /// The parts, joined as they are.
@@ -74,12 +74,22 @@ impl Path {
 
     /// Where a symbolic link leads, as a path from the current folder.
     pub(super) fn link_target(&self) -> Result<Path, Errno> {
+        let target = self.read_link()?;
+        let target = target.bytes();
+        Path::new(&[if target.starts_with(b"/") { b"" } else { self.folder() }, target])
+    }
+
+    /// What a symbolic link holds.
+    pub fn read_link(&self) -> Result<Path, Errno> {
         let mut room = [0; PATH_MAX];
         // SAFETY: the path ends in a NUL, and the size is the buffer's.
         let read = || unsafe { libc::readlink(self.pointer(), room.as_mut_ptr(), PATH_MAX) };
         let size = retry(read)?;
-        let target = &room[..size as usize];
-        Path::new(&[if target.starts_with(b"/") { b"" } else { self.folder() }, target])
+        Path::new(&[&room[..size as usize]])
+    }
+
+    pub(super) fn pointer_to_change(&mut self) -> *mut c_char {
+        self.0.start().cast()
     }
 
     pub(super) fn pointer(&self) -> *const c_char {

@@ -72,14 +72,32 @@ impl Destination {
 impl Replaceable {
     /// Writes a new file beside the old one, and renames it over that.
     pub fn replace(&self, data: &[u8]) -> Result<(), Errno> {
+        self.replace_with(0o666, |file| file.write_all(data))
+    }
+
+    /// The same, but `write` fills the new file. If there is no old one, it gets no more
+    /// permissions than `model` has.
+    pub fn replace_like(
+        &self,
+        model: File,
+        write: impl FnOnce(File) -> Result<(), Errno>,
+    ) -> Result<(), Errno> {
+        self.replace_with(model.status()?.permissions() & 0o777, write)
+    }
+
+    fn replace_with(
+        &self,
+        mode: u32,
+        write: impl FnOnce(File) -> Result<(), Errno>,
+    ) -> Result<(), Errno> {
         if self.old.is_some() {
             // Renaming would get round a file's being read-only.
             // SAFETY: the path ends in a NUL.
             retry(|| unsafe { libc::access(self.path.pointer(), libc::W_OK) })?;
         }
-        let (temporary, file) = self.create_temporary()?;
+        let (temporary, file) = self.create_temporary(mode)?;
         let finish = || {
-            file.write_all(data)?;
+            write(*file)?;
             // After the write, which would clear the set-user bit.
             self.old.as_ref().map_or(Ok(()), |old| copy_access(&self.path, old, *file))?;
             file.wait_for_disk()?;
@@ -89,9 +107,9 @@ impl Replaceable {
         finish().inspect_err(|_| temporary.remove().unwrap_or(()))
     }
 
-    fn create_temporary(&self) -> Result<(Path, OwnedFile), Errno> {
+    fn create_temporary(&self, mode: u32) -> Result<(Path, OwnedFile), Errno> {
         // Nobody else may open it until it has the old file's access.
-        let mode = if self.old.is_some() { 0o600 } else { 0o666 };
+        let mode = if self.old.is_some() { 0o600 } else { mode };
         loop {
             let mut name = Buffer::<64>::new();
             for (mark, number) in

@@ -3,6 +3,7 @@
 use core::ffi::c_uint;
 
 use super::libc::by_system;
+use crate::os::{FileInfo, FileKind};
 
 /// At least as large as a `struct stat`.
 #[repr(C, align(8))]
@@ -17,6 +18,18 @@ impl Status {
 
     pub fn is_folder(&self) -> bool {
         self.mode() & 0o170_000 == 0o040_000
+    }
+
+    pub fn info(&self) -> FileInfo {
+        let kind = match self.mode() & 0o170_000 {
+            0o120_000 => FileKind::Link,
+            _ if self.is_regular() => FileKind::File,
+            _ if self.is_folder() => FileKind::Folder,
+            _ => FileKind::Other,
+        };
+        let wide = |at: usize| u64::from(self.0[at]) | u64::from(self.0[at + 1]) << 32;
+        let (size, modified) = (wide(by_system(12, 24)), wide(by_system(22, 12)) as i64);
+        FileInfo { kind, size, modified, permissions: self.permissions() }
     }
 
     /// With the set-user, set-group and sticky bits.
