@@ -126,6 +126,8 @@ impl Checker<'_> {
         let is_parameter = matches!(variable.role, Role::Parameter(_));
         let kind = if is_parameter { Kind::Parameter } else { Kind::Variable };
         let ty = match &variable.holds {
+            // Inside a `Lambda`, the locals are its own.
+            VariableValue::Local(_) if self.is_outer_variable(ordinal) => None,
             VariableValue::Local(local) => Some(self.body.locals[*local].ty),
             VariableValue::Constant(value) => Some(value.ty),
             _ => None,

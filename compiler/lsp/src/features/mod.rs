@@ -53,7 +53,15 @@ fn locate(workspace: &mut Workspace, place: &TextDocumentPositionParams) -> Opti
 fn resolve(workspace: &Workspace, view: &View, offset: usize) -> Option<Resolved> {
     let mentions = view.analysis.names().at(view.file, offset as u32);
     if let Some(first) = mentions.first() {
-        let targets = mentions.iter().map(|mention| mention.target).collect();
+        // A variable's type is noted where it is declared, but not at each use inside a `Lambda`.
+        let lacks_type = first.target.ty.is_none() && first.target.kind == Kind::Variable;
+        let declared = first.declared().filter(|_| lacks_type);
+        let mentions = declared.map_or(mentions, |it| view.analysis.names().at(it.file, it.start));
+        let targets = mentions
+            .iter()
+            .chain(mentions.is_empty().then_some(first))
+            .map(|mention| mention.target)
+            .collect();
         return Some(Resolved { span: first.span, analysis: view.analysis.clone(), targets });
     }
     let source = view.analysis.source(view.file);

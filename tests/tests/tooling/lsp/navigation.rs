@@ -43,6 +43,17 @@ fn hover_shows_types_and_doc_comments() {
 }
 
 #[test]
+fn a_variable_keeps_its_type_inside_a_lambda() {
+    let mut client = with_program();
+    client.replace(
+        "main.kl",
+        "loc finish;",
+        "loc finish; Invoke Lambda[b: bool, area + area], true;",
+    );
+    assert!(hover(&mut client, "main.kl", "area + |area]").contains("let area: sint32"));
+}
+
+#[test]
 fn hover_works_in_a_command_that_does_not_parse() {
     let mut client = with_program();
     client.replace("main.kl", "\tloc finish;", "\tloc finish;\n\tset area, (point.y +");
