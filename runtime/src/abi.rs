@@ -285,6 +285,9 @@ pub enum StepKind {
     Preallocated,
     /// So many values in a row, as `number` says, each with the plan at `address`.
     Inline,
+    /// The tag, of `number` bytes, of the one-of tuple that the plan is for. `address` is a table of
+    /// the plans of its alternatives.
+    Alternative,
     /// A reference to a record or a closure, or null.
     Record,
     Weak,

@@ -53,6 +53,33 @@ fn a_name_that_is_used_again_means_the_variable_in_reach() {
 }
 
 #[test]
+fn a_one_of_tuple_shows_its_alternative_and_a_closure_its_function() {
+    let [outer, inner] =
+        ["painted", "in the lambda"].map(|it| format!("break shapes.kl:{}", line_of(it)));
+    let commands = [
+        &outer,
+        "run",
+        "print fill",
+        "print fills[0]",
+        "print fills[1]",
+        "print *darken",
+        &inner,
+        "continue",
+        "print *captured",
+    ];
+    let Some(shown) = session(&["-O0"], &commands) else { return };
+    for expected in [
+        "$1 = {holds = pattern, pattern = \"dots\"}\n",
+        "$2 = {holds = none}\n",
+        "$3 = {holds = grey, grey = 6}\n",
+        "<Shapes.Paint.Lambda>}\n",
+        "$5 = {level = 6}\n",
+    ] {
+        assert!(shown.contains(expected), "no {expected} in {shown}");
+    }
+}
+
+#[test]
 fn a_breakpoint_on_a_command_sees_its_parameters() {
     let Some(shown) = session(&["-O0"], &["break Shapes.Draw", "run"]) else { return };
     assert!(shown.contains("Shapes.Draw (times=2)"), "{shown}");

@@ -82,6 +82,7 @@ codes! {
     E0207 EndlessTuple "a tuple that contains itself",
     E0208 InvalidReference "something that this reference cannot point at",
     E0209 InvalidCapture "something that a `Lambda` or `Bind` cannot keep",
+    E0210 ReferenceIntoAlternative "a reference into an alternative of a one-of tuple",
 
     // E03xx: types and constants.
     E0301 TypeMismatch "a value of the wrong type",
@@ -104,6 +105,7 @@ codes! {
     E0321 InvalidCase "a case that this `Switch` cannot have",
     E0322 MissingCases "a `Switch` that leaves out a record or an alternative",
     E0323 AbstractRecord "`Create` of an abstract record",
+    E0324 InvalidAlternative "an alternative that lacks its value, or has none to give",
 
     // E04xx: flow.
     E0401 MissingReturn "a function that can end without a value",

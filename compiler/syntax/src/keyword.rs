@@ -31,7 +31,7 @@ keywords! {
     EndModule "emodule" "[name]",
     Record "record" "name [, base record] [, Abstract]",
     EndRecord "erecord" "[name]",
-    Tuple "tuple" "name [, Ordered]",
+    Tuple "tuple" "name [, Ordered or OneOf]",
     EndTuple "etuple" "[name]",
     Attribute "atr" "name, type [, default [, Private]]",
     Alias "alias" "name, attribute or type",

@@ -57,6 +57,7 @@ macro_rules! well_known {
 well_known! {
     KL "KL" MAIN "Main" OMIT "Omit" BY "by" NULL "null" CAPITAL_NULL "Null"
     PRIVATE "Private" STUB "Stub" TEST "Test" EXPORT "Export" EXTERNAL "External" ORDERED "Ordered"
+    ONE_OF "OneOf"
     ABSTRACT "Abstract"
     NO_RETURN "NoReturn"
     TRY "Try"

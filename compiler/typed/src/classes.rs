@@ -66,7 +66,7 @@ impl Types {
         match self.kind(ty) {
             scalars!() => Class::Scalar,
             Type::Text(_, storage) | Type::Array(_, storage) => Class::Sequence(storage),
-            Type::Tuple(_) => Class::Tuple,
+            Type::Tuple(_) | Type::OneOf(_) => Class::Tuple,
             Type::Nullable(_) => Class::Nullable,
             Type::Ref(_) => Class::Reference,
             Type::Weak(_) | Type::Ptr(_) => Class::Uncounted,
@@ -122,6 +122,7 @@ impl Types {
             | Type::Text(..)
             | Type::Array(..)
             | Type::Tuple(_)
+            | Type::OneOf(_)
             | Type::Nullable(_)
             | references!()
             | unsized_types!()
@@ -132,7 +133,7 @@ impl Types {
     /// Whether a value list makes one.
     pub fn takes_list(&self, ty: TypeId) -> bool {
         match self.kind(self.peeled(ty)) {
-            Type::Tuple(_) | Type::Array(..) => true,
+            Type::Tuple(_) | Type::OneOf(_) | Type::Array(..) => true,
             scalars!()
             | references!()
             | unsized_types!()
@@ -151,6 +152,7 @@ impl Types {
             | qualifiers!()
             | Type::Text(..)
             | Type::Tuple(_)
+            | Type::OneOf(_)
             | Type::Nullable(_)
             | Type::Any
             | Type::Command(_) => false,
@@ -176,6 +178,7 @@ impl Types {
             scalars!()
             | Type::Text(..)
             | Type::Tuple(_)
+            | Type::OneOf(_)
             | Type::Record(_)
             | Type::Any
             | Type::Weak(_) => false,
@@ -193,6 +196,7 @@ impl Types {
             scalars!()
             | Type::Text(..)
             | Type::Tuple(_)
+            | Type::OneOf(_)
             | Type::Record(_)
             | Type::Any
             | Type::Weak(_)

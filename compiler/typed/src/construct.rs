@@ -111,6 +111,7 @@ impl Place {
     pub fn base(&self) -> Option<&Place> {
         match &self.kind {
             PlaceKind::Attribute(base, _)
+            | PlaceKind::Alternative(base, _)
             | PlaceKind::Item(base, _)
             | PlaceKind::Lookup(base, _)
             | PlaceKind::Contents(base) => Some(base),
@@ -124,6 +125,7 @@ impl Place {
     pub fn base_mut(&mut self) -> Option<&mut Place> {
         match &mut self.kind {
             PlaceKind::Attribute(base, _)
+            | PlaceKind::Alternative(base, _)
             | PlaceKind::Item(base, _)
             | PlaceKind::Lookup(base, _)
             | PlaceKind::Contents(base) => Some(base),
@@ -137,6 +139,12 @@ impl Place {
     /// Whether it is, or is a part of, what a `Lookup` finds.
     pub fn has_lookup(&self) -> bool {
         matches!(self.kind, PlaceKind::Lookup(..)) || self.base().is_some_and(Place::has_lookup)
+    }
+
+    /// Whether it is an alternative of a one-of tuple, or a part of one.
+    pub fn is_in_alternative(&self) -> bool {
+        matches!(self.kind, PlaceKind::Alternative(..))
+            || self.base().is_some_and(Place::is_in_alternative)
     }
 
     pub fn into_read(self) -> Expression {

@@ -94,6 +94,8 @@ pub enum Constant {
     Text(Arc<[u8]>),
     /// Every attribute, in declared order.
     Tuple(Arc<[Constant]>),
+    /// Of a one-of tuple: the ordinal of its alternative, and that one's value.
+    Alternative(u32, Arc<Constant>),
     /// Fits the storage method; a constant-size one is padded with defaults.
     Array(Arc<[Constant]>),
     Command(FunctionId),
@@ -123,6 +125,10 @@ pub enum Conversion {
     /// Between storage methods or encodings of a text, or storage methods of an array, or
     /// `MaxLimit`.
     Storage,
+    /// From a value to the one-of tuple that holds it as this alternative.
+    Inject(u32),
+    /// From a one-of tuple to the ordinal of its alternative, a `uint32`.
+    Tag,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -259,6 +265,8 @@ pub enum PlaceKind {
     Temporary(Box<Expression>),
     /// Of a tuple or record, by its ordinal.
     Attribute(Box<Place>, u32),
+    /// Of a one-of tuple. No reference is made into it.
+    Alternative(Box<Place>, Alternative),
     /// An item of an array or a byte of a text, at any integer, or `InvalidOrdinal`.
     Item(Box<Place>, Box<Expression>),
     /// The part that a key selects. It is embedded in its base, as an item is.
@@ -268,6 +276,19 @@ pub enum PlaceKind {
     Target(Box<Expression>),
     /// The value inside a `Nullable` value, or `NullReference`.
     Contents(Box<Place>),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Alternative {
+    pub ordinal: u32,
+    /// A switch has just found it. Otherwise it is `IncorrectType` if the tuple holds another.
+    pub is_known: bool,
+}
+
+impl Alternative {
+    pub fn checked(ordinal: u32) -> Alternative {
+        Alternative { ordinal, is_known: false }
+    }
 }
 
 /// The key is evaluated as an ordinal is, and `find` is called each time the place is followed.

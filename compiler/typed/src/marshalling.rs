@@ -47,7 +47,11 @@ impl Types {
             scalars!() | Type::Ptr(_) => {
                 Some(if input { Marshalling::Value } else { Marshalling::Copied })
             }
-            Type::Weak(_) | Type::Nullable(_) | unsized_types!() | qualifiers!() => None,
+            Type::OneOf(_)
+            | Type::Weak(_)
+            | Type::Nullable(_)
+            | unsized_types!()
+            | qualifiers!() => None,
         }
     }
 
@@ -72,6 +76,7 @@ impl Types {
                 }
                 Type::Tuple(_) => {}
                 Type::Nothing
+                | Type::OneOf(_)
                 | Type::Text(..)
                 | Type::Array(..)
                 | Type::Ref(_)

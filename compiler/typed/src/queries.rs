@@ -101,7 +101,12 @@ impl Types {
         let changed = match self.kind(ty) {
             Type::Text(encoding, _) => self.intern(Type::Text(encoding, storage)),
             Type::Array(item, _) => self.intern(Type::Array(item, storage)),
-            scalars!() | references!() | unsized_types!() | Type::Tuple(_) | Type::Nullable(_) => {
+            scalars!()
+            | references!()
+            | unsized_types!()
+            | Type::Tuple(_)
+            | Type::OneOf(_)
+            | Type::Nullable(_) => {
                 return ty;
             }
             qualifiers!() => unreachable!("`kind` is bare"),

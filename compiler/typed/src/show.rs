@@ -58,7 +58,9 @@ impl Types {
             Type::Float(Float::Double) => text.push_str("float64"),
             Type::Integer(integer) => text.push_str(&integer.to_string()),
             Type::Enum(id) => text.push_str(&self.enums[id].name),
-            Type::Tuple(id) | Type::Record(id) => text.push_str(&self.aggregates[id].name),
+            Type::Tuple(id) | Type::OneOf(id) | Type::Record(id) => {
+                text.push_str(&self.aggregates[id].name)
+            }
             Type::Command(id) => text.push_str(&self.signature_names[id].name),
             Type::Text(encoding, storage) => write_stored(text, storage, |text| {
                 text.push_str(match encoding {

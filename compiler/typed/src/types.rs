@@ -39,6 +39,8 @@ pub enum Type {
     Text(Encoding, Storage),
     Array(TypeId, Storage),
     Tuple(AggregateId),
+    /// Its attributes are its alternatives. All are at offset 0, and one with no type is `Nothing`.
+    OneOf(AggregateId),
     Record(AggregateId),
     Any,
     Command(SignatureId),
@@ -112,8 +114,19 @@ pub struct Aggregate {
     pub hooks: Hooks,
     /// A record that is never created.
     pub is_abstract: bool,
+    /// Where a one-of tuple has the ordinal of the alternative that it holds.
+    pub tag_offset: u32,
     /// Its attributes are what this has captured.
     pub closure: Option<Closure>,
+}
+
+impl Aggregate {
+    /// How a one-of tuple stores the ordinal of its alternative.
+    pub fn tag(&self) -> Integer {
+        let bits =
+            [8, 16].into_iter().find(|bits| self.attributes.len() <= 1 << bits).unwrap_or(32);
+        Integer { signed: false, bits }
+    }
 }
 
 /// The tuples of the library for which the language has syntax or built-in functions.

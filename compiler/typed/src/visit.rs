@@ -173,7 +173,9 @@ pub trait Visitor<'a> {
         match &place.kind {
             PlaceKind::Local(_) | PlaceKind::Global(_) => {}
             PlaceKind::Temporary(value) | PlaceKind::Target(value) => self.expression(value),
-            PlaceKind::Attribute(base, _) | PlaceKind::Contents(base) => self.place(base),
+            PlaceKind::Attribute(base, _)
+            | PlaceKind::Alternative(base, _)
+            | PlaceKind::Contents(base) => self.place(base),
             PlaceKind::Item(base, ordinal) => {
                 self.place(base);
                 self.expression(ordinal);

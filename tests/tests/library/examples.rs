@@ -1,4 +1,4 @@
-//! The three larger programs in `examples/`, on input as people have it.
+//! The larger programs in `examples/`, on input as people have it.
 
 use std::collections::HashMap;
 
@@ -141,4 +141,30 @@ fn the_calculator_evaluates_scripts_and_places_their_faults() {
     }
     let unchecked = Program::build("examples/calculator.kl", &[]);
     unchecked.run(&[], "f(n) = 1 + f(n)\nf(1)").exits(1).complains("2:1: this nests or recurs");
+}
+
+#[test]
+fn the_lisp_runs_closures_and_tail_calls_and_places_their_faults() {
+    // Its scopes and closures form cycles, which `--check-memory` would list.
+    let program = Program::build("examples/lisp.kl", &[]);
+    let script = "; Each counter has a variable of its own.\n\
+        (define (counter) (define n 0) (lambda () (set! n (+ n 1)) n))\n\
+        (define a (counter)) (define b (counter)) (list (a) (a) (b))\n\
+        (define (map f items) (if (null? items) '() (cons (f (car items)) (map f (cdr items)))))\n\
+        (let ((k -3)) (map (lambda (x) (* x k)) '(1 2 3)))\n\
+        (define (sum n total) (if (= n 0) total (sum (- n 1) (+ total n))))\n\
+        (sum 3000000 0) (cons 'é (< 1 2)) (- 5) (begin 1 car)";
+    let printed = "(1 2 1)\n(-3 -6 -9)\n4500001500000\n(é . #t)\n-5\n#function\n";
+    program.run(&[], script).prints(printed);
+    for (input, message) in [
+        ("1\n (car 2)", "2:2: expected a list with more in it, found 2"),
+        ("(+ 1 x)", "1:1: `x` is not defined"),
+        ("((lambda (a b) a) 1)", "1:1: expected a value for each of (a b)"),
+        ("(1 2)", "1:1: expected a function, found 1"),
+        ("(/ 1 0)", "1:1: the divisor is zero"),
+        ("(list (list 1)", "1:1: this list is never closed"),
+        ("12ab", "1:1: \"12ab\" is not an integer"),
+    ] {
+        assert_eq!(program.run(&[], input).exits(1).stderr, format!("<stdin>:{message}\n"));
+    }
 }

@@ -80,9 +80,10 @@ impl<'a> Checker<'a> {
         };
         let kind = self.types.kind(known);
         let matches = match (pattern, kind) {
-            (Meaning::Generic(generic, _), Type::Tuple(id) | Type::Record(id)) => {
-                self.declarations.aggregates[id].definition == Some(generic)
-            }
+            (
+                Meaning::Generic(generic, _),
+                Type::Tuple(id) | Type::OneOf(id) | Type::Record(id),
+            ) => self.declarations.aggregates[id].definition == Some(generic),
             (Meaning::Generic(..), _) => false,
             (Meaning::Builtin(Builtin::Constructor(Constructor::Array)), _) => {
                 matches!(kind, Type::Array(..))

@@ -98,6 +98,7 @@ pub enum BuiltinFunction {
     Bind,
     Cast,
     IsType,
+    Holds,
     Concat,
     Hash,
     /// Another name for a function of the library.
@@ -260,6 +261,7 @@ impl<'a> Checker<'a> {
             }
             BuiltinFunction::Cast => return self.cast(written(0), written(1), span),
             BuiltinFunction::IsType => self.is_type(written(0), written(1), span)?,
+            BuiltinFunction::Holds => self.holds(written(0), written(1), span)?,
             BuiltinFunction::Concat => self.concat(arguments.iter().map(|it| &it.value), span)?,
             BuiltinFunction::Subst => self.substitute(written(0), span)?,
             BuiltinFunction::Size(measure) => return self.size(measure, true, written(0), span),

@@ -134,7 +134,7 @@ impl<'a> Checker<'a> {
                 );
             }
         };
-        self.check_not_named_reference(&place)?;
+        self.check_referable(&place)?;
         if self.types.is_writable(place.ty) {
             self.allow_adding(&mut place, Change::Modify)?;
         }

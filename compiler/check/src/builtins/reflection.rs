@@ -67,9 +67,10 @@ impl<'a> Checker<'a> {
         let name = self.expression(name, TypeId::TEXT);
         let (operand, name) = (operand?, name?);
         let ty = operand.ty().unwrap_or(TypeId::ERROR);
-        let has_attributes = matches!(self.types.kind(ty), Type::Tuple(_) | Type::Weak(_))
-            || self.types.record_target(ty).is_some()
-            || self.types.is_any_reference(ty);
+        let has_attributes =
+            matches!(self.types.kind(ty), Type::Tuple(_) | Type::OneOf(_) | Type::Weak(_))
+                || self.types.record_target(ty).is_some()
+                || self.types.is_any_reference(ty);
         if has_attributes || takes_any {
             return Ok((operand, name));
         }

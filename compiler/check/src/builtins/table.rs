@@ -177,6 +177,7 @@ pub const FUNCTIONS: &[Row<BuiltinFunction>] = {
         row("Bind", 1, MANY, "Name, operands", Bind),
         row("Cast", 2, 2, "value, type", Cast),
         row("IsType", 2, 2, "value, type", IsType),
+        row("Holds", 2, 2, "tuple, alternative", Holds),
         row("Concat", 0, MANY, "a, b", Concat),
         single("Hash", Hash),
         row("IsWithin", 2, 2, "x, range", Library("MRange.IsWithin")),

@@ -7,7 +7,8 @@ use cranelift_entity::PrimaryMap;
 use klc_diagnostics::Span;
 use rustc_hash::FxHashSet;
 
-use crate::checker::{Checked, Checker};
+use crate::checker::{Checked, Checker, every};
+use crate::expressions::tag;
 use klc_typed::*;
 
 #[derive(Default)]
@@ -22,6 +23,8 @@ pub struct Reflection {
 enum Generated {
     /// `x` gives a text.
     TypeName,
+    /// `x` gives whether it is a one-of tuple.
+    IsOneOf,
     /// `x` gives an array of texts.
     Names,
     /// `x, name` gives an attribute's number, or 0.
@@ -49,6 +52,7 @@ impl Reflection {
     pub fn defer(&mut self, function: FunctionId, name: &str) -> bool {
         let generated = match name {
             "TypeName" => Generated::TypeName,
+            "IsOneOf" => Generated::IsOneOf,
             "Names" => Generated::Names,
             "Find" => Generated::Find,
             "HasType" => Generated::HasType,
@@ -107,7 +111,10 @@ impl Checker<'_> {
     fn seen_attributes(&self, types: &[TypeId]) -> Vec<Seen> {
         let mut seen = Vec::new();
         for &owner in types {
-            let (Type::Tuple(id) | Type::Record(id)) = self.types.kind(owner) else { continue };
+            let (Type::Tuple(id) | Type::OneOf(id) | Type::Record(id)) = self.types.kind(owner)
+            else {
+                continue;
+            };
             for (attribute, ordinal) in self.types.aggregates[id].attributes.iter().zip(0..) {
                 if !attribute.private {
                     seen.push(Seen {
@@ -133,24 +140,29 @@ impl Checker<'_> {
         let result = self.functions.instances[id].result.unwrap_or(TypeId::NOTHING);
         let give = |constant| vec![returning(Expression::constant(constant, result, span))];
         let mut block = Block::new();
-        if let Generated::TypeName | Generated::Names | Generated::Find = generated {
+        if let Generated::TypeName | Generated::IsOneOf | Generated::Names | Generated::Find =
+            generated
+        {
             let (mut branches, mut rest) = (Vec::new(), seen);
             for &ty in types {
                 let own;
                 (own, rest) = rest.split_at(rest.iter().take_while(|it| it.owner == ty).count());
+                let is_one_of = matches!(self.types.kind(ty), Type::OneOf(_));
                 let body = match generated {
                     Generated::TypeName => give(text(&self.types.show(ty))),
-                    Generated::Names => give(Constant::Array(
-                        own.iter().map(|it| text(&it.attribute.name)).collect(),
-                    )),
-                    _ => {
-                        let arms = own.iter().map(|it| {
-                            let names = it.attribute.aliases.iter().chain([&it.attribute.name]);
-                            let names = names.map(|name| Pattern::Text(name.as_bytes().into()));
-                            (names.collect(), give(Constant::Integer(it.number)))
-                        });
-                        vec![switch(self.parameter(1, span)?, arms)]
+                    Generated::IsOneOf => give(Constant::Bool(is_one_of)),
+                    // A one-of tuple seems to have just the alternative that it holds.
+                    _ if is_one_of => {
+                        let arms = every(own.chunks(1).map(|held| {
+                            let ordinal = held[0].ordinal.into();
+                            Ok((
+                                vec![Pattern::Range(ordinal, ordinal)],
+                                self.by_name(generated, held, result, span)?,
+                            ))
+                        }))?;
+                        vec![switch(tag(self.subject(ty, span)?.into_read()), arms.into_iter())]
                     }
+                    _ => self.by_name(generated, own, result, span)?,
                 };
                 let test = ExpressionKind::IsType(Box::new(self.parameter(0, span)?), ty);
                 branches.push((Expression::new(test, TypeId::BOOL, span), body));
@@ -170,6 +182,35 @@ impl Checker<'_> {
         }
         block.push(returning(Expression::constant(Constant::Default, result, span)));
         Ok(block)
+    }
+
+    /// The body of `Names` or of `Find`, for a value that has these attributes.
+    fn by_name(
+        &mut self,
+        generated: Generated,
+        own: &[Seen],
+        result: TypeId,
+        span: Span,
+    ) -> Checked<Block> {
+        let give = |constant| vec![returning(Expression::constant(constant, result, span))];
+        if let Generated::Names = generated {
+            return Ok(give(Constant::Array(
+                own.iter().map(|it| text(&it.attribute.name)).collect(),
+            )));
+        }
+        let arms = own.iter().map(|it| {
+            let names = it.attribute.aliases.iter().chain([&it.attribute.name]);
+            let names = names.map(|name| Pattern::Text(name.as_bytes().into()));
+            (names.collect(), give(Constant::Integer(it.number)))
+        });
+        Ok(vec![switch(self.parameter(1, span)?, arms)])
+    }
+
+    /// What `x` refers to, which is a `ty`.
+    fn subject(&mut self, ty: TypeId, span: Span) -> Checked<Place> {
+        let reference = self.types.intern(Type::Ref(ty));
+        let reference = self.parameter(0, span)?.converted(Conversion::Narrow, reference);
+        self.target_of(reference.into())
     }
 
     /// What is done for one attribute, if anything is.
@@ -202,15 +243,21 @@ impl Checker<'_> {
                 span,
             ))]));
         }
-        let owner = self.types.intern(Type::Ref(seen.owner));
-        let owner = self.parameter(0, span)?.converted(Conversion::Narrow, owner);
-        let owner = Box::new(self.target_of(owner.into())?);
-        let place = Place { kind: PlaceKind::Attribute(owner, seen.ordinal), ty, span };
+        if ty == TypeId::NOTHING {
+            return Ok(matches!(generated, Generated::Reset).then(|| vec![done]));
+        }
+        let owner = Box::new(self.subject(seen.owner, span)?);
+        let kind = match self.types.kind(seen.owner) {
+            Type::OneOf(_) => PlaceKind::Alternative(owner, Alternative::checked(seen.ordinal)),
+            _ => PlaceKind::Attribute(owner, seen.ordinal),
+        };
+        let place = Place { kind, ty, span };
         Ok(match (generated, &seen.attribute.default) {
             (Generated::Reset, Some(default))
                 if self.types.is_writable(ty) && !self.is_stack_only(ty) =>
             {
                 let value = Expression::constant(default.clone(), self.types.value_type(ty), span);
+                let (place, value) = self.whole_store(place, value);
                 Some(vec![
                     Statement {
                         kind: StatementKind::Assign(Box::new(place), Box::new(value)),

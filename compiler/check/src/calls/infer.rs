@@ -420,9 +420,10 @@ impl<'a> Checker<'a> {
             return;
         };
         let arguments: Vec<_> = match (self.names.item(generic), self.types.kind(inside)) {
-            (Some(ast::Item::Structure(_)), Type::Tuple(id) | Type::Record(id)) => {
-                self.arguments_as(id, generic).into_iter().map(Some).collect()
-            }
+            (
+                Some(ast::Item::Structure(_)),
+                Type::Tuple(id) | Type::OneOf(id) | Type::Record(id),
+            ) => self.arguments_as(id, generic).into_iter().map(Some).collect(),
             (Some(ast::Item::Routine(stub)), Type::Command(signature))
                 if unknowns.depth < MAX_GENERIC_DEPTH =>
             {

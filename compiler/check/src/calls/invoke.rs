@@ -115,7 +115,7 @@ impl<'a> Checker<'a> {
         let mut place = self.output_place(operand, ty)?;
         self.allow_adding(&mut place, Change::Replace)?;
         let back = self.mapping(ty, place.ty, place.span)?;
-        Ok((place, back))
+        Ok(self.whole_output(place, ty, back))
     }
 
     fn output_place(&mut self, mut operand: Operand<'a>, ty: TypeId) -> Checked<Place> {
@@ -245,6 +245,9 @@ impl<'a> Checker<'a> {
                 let mut place = self.output_place(operand, formal.ty)?;
                 self.allow_peeking(&mut place)?;
                 self.check_readable(&place)?;
+                if let PlaceKind::Alternative(..) = place.kind {
+                    return self.alternative_argument(place, formal.ty);
+                }
                 let inward = self.mapping(place.ty, formal.ty, place.span)?;
                 let back = self.mapping(formal.ty, place.ty, place.span)?;
                 Ok(Argument::InOut { place, inward, back })

@@ -2,6 +2,7 @@
 
 use klc_diagnostics::{Code, Span};
 
+use super::one_of::holds;
 use super::{Bindings, Operand, OperandKind, fold};
 use crate::checker::{Checked, Checker, all};
 use klc_typed::*;
@@ -39,6 +40,12 @@ impl<'a> Checker<'a> {
         let ty = values[0].ty;
         if !is_equality {
             self.check_order(ty, span)?;
+        }
+        // An alternative with no value equals just those that have its tag.
+        if let Some((at, ordinal)) = self.bare_constant(&values).filter(|_| is_equality) {
+            let [left, right] = values;
+            return Ok(holds(if at == 0 { right } else { left }, ordinal, span)
+                .equals(comparison == Comparison::Equal));
         }
         if self.types.command_target(ty).is_some() {
             let same = Expression::new(ExpressionKind::Same(Box::new(values)), TypeId::BOOL, span);

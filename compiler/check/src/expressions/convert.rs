@@ -155,6 +155,7 @@ impl<'a> Checker<'a> {
             | Type::Nothing
             | Type::Bool
             | Type::Tuple(_)
+            | Type::OneOf(_)
             | Type::Nullable(_)
             | Type::Weak(_)
             | Type::Ptr(_)

@@ -75,6 +75,7 @@ impl<'a> Checker<'a> {
         let ty = self.types.unnullable(to);
         let listed = if items.is_empty() { None } else { self.listed_type(ty, span)? };
         let first_part = match self.types.kind(ty) {
+            Type::OneOf(id) => return self.alternative_list(id, items, to, span),
             _ if listed.is_some() => listed,
             Type::Array(item, _) => Some(item),
             Type::Tuple(id) => {
@@ -279,7 +280,7 @@ impl<'a> Checker<'a> {
             .report(diagnostic.with_label(earlier, "first here").with_help("remove one of them")))
     }
 
-    fn missing_attribute(
+    pub(super) fn missing_attribute(
         &mut self,
         id: AggregateId,
         ordinal: u32,

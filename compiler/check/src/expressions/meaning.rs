@@ -56,6 +56,11 @@ impl<'a> Checker<'a> {
         if let Some(found) = found {
             return self.found(found, name.span);
         }
+        if let Some(value) =
+            wanted.hint().and_then(|ty| self.named_alternative(self.types.peeled(ty), name))
+        {
+            return value.map(Meaning::Operand);
+        }
         if name.symbol == Symbol::OMIT {
             let help = "only a parameter of a command, or a value in a list, can be left out";
             return self.fail(Code::WrongArguments, name.span, "a value is needed here", help);
@@ -159,6 +164,9 @@ impl<'a> Checker<'a> {
                     Some(value) => value.map(Meaning::Operand),
                     None => Err(self.unknown_in_module(module, &self.quote(base_span), name)),
                 }
+            }
+            Meaning::Type(ty) if let Type::OneOf(id) = self.types.kind(ty) => {
+                self.bare_alternative(id, name).map(Meaning::Operand)
             }
             Meaning::Type(ty) if let Type::Enum(id) = self.types.kind(ty) => {
                 if let Some(value) = self.enum_member(id, name.symbol, span) {

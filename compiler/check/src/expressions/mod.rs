@@ -9,6 +9,7 @@ mod lists;
 mod logic;
 mod meaning;
 mod numbers;
+mod one_of;
 mod operand;
 mod places;
 mod ranges;
@@ -24,6 +25,7 @@ use klc_typed::*;
 
 pub use collections::Change;
 pub use logic::{Connective, Infix, Polarity};
+pub use one_of::tag;
 pub use operand::{Bindings, Operand, OperandKind};
 
 pub use references::Passing;

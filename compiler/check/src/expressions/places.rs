@@ -117,6 +117,9 @@ impl<'a> Checker<'a> {
             base = self.target_of(base)?.into();
         }
         let base = self.place_of(base)?;
+        if let Type::OneOf(id) = self.types.kind(base.ty) {
+            return self.alternative(base, id, name, span);
+        }
         let (Type::Tuple(id) | Type::Record(id)) = self.types.kind(base.ty) else {
             let message =
                 format!("a `{}` has no attributes", self.types.show(self.types.bare(base.ty)));

@@ -88,8 +88,10 @@ impl<'a> Checker<'a> {
         }
         while let Some(ty) = operand.ty() {
             if let OperandKind::Place(place) = operand.kind {
-                let is_copied =
-                    self.rolls_back(&place) && !self.types.is_writable(target) && !is_explicit;
+                let is_copied = (self.rolls_back(&place)
+                    || (place.is_in_alternative() && passing == Passing::Argument))
+                    && !self.types.is_writable(target)
+                    && !is_explicit;
                 let place = match self.accepts(target, self.types.unnullable(ty), passing) {
                     true => self.types.inside_nullable(place),
                     false => place,
@@ -125,7 +127,7 @@ impl<'a> Checker<'a> {
 
     /// A reference of type `to` to a place of the right type.
     pub fn refer(&mut self, mut place: Place, to: TypeId, span: Span) -> Checked<Expression> {
-        self.check_not_named_reference(&place)?;
+        self.check_referable(&place)?;
         self.check_capture_unchanged(&place, to)?;
         self.check_access_kept(place.ty, self.types.referent(to).unwrap_or(place.ty), span)?;
         if self.types.referent(to).is_some_and(|target| self.types.is_writable(target)) {
@@ -142,7 +144,9 @@ impl<'a> Checker<'a> {
         Ok(self.types.retyped(made, to))
     }
 
-    pub fn check_not_named_reference(&mut self, place: &Place) -> Checked<()> {
+    /// Refuses the places that no reference or pointer may point at.
+    pub fn check_referable(&mut self, place: &Place) -> Checked<()> {
+        self.check_not_in_alternative(place)?;
         if !self.rolls_back(place) {
             return Ok(());
         }
@@ -227,7 +231,9 @@ impl<'a> Checker<'a> {
         if !is_record && self.types.transparent_target(ty).is_none() {
             return match operand.kind {
                 OperandKind::Place(place)
-                    if self.types.is_writable(target) || !self.rolls_back(&place) =>
+                    if self.types.is_writable(target)
+                        || !(self.rolls_back(&place)
+                            || (place.is_in_alternative() && passing == Passing::Argument)) =>
                 {
                     self.refer(place, to, span)
                 }

@@ -206,6 +206,7 @@ impl Checker<'_> {
             }
             PlaceKind::Local(_) | PlaceKind::Global(_) => None,
             PlaceKind::Attribute(..)
+            | PlaceKind::Alternative(..)
             | PlaceKind::Item(..)
             | PlaceKind::Lookup(..)
             | PlaceKind::Contents(_) => {
@@ -233,6 +234,7 @@ impl Checker<'_> {
             | unsized_types!()
             | qualifiers!()
             | Type::Text(..)
+            | Type::OneOf(_)
             | Type::Tuple(_)
             | Type::Weak(_)
             | Type::Ptr(_) => false,
@@ -259,6 +261,7 @@ impl Checker<'_> {
                 | unsized_types!()
                 | qualifiers!()
                 | Type::Text(..)
+                | Type::OneOf(_)
                 | Type::Tuple(_) => break,
             };
             // An attribute that leads back to this tuple is passed over for one that ends.

@@ -113,6 +113,9 @@ impl<'c> Tally<'c> {
                     self.items(part, attribute.ty);
                 }
             }
+            (Constant::Alternative(ordinal, held), Type::OneOf(id)) => {
+                self.items(held, self.types.aggregates[id].attributes[*ordinal as usize].ty)
+            }
             (Constant::Array(items), Type::Array(item, _)) => {
                 let each = if is_inline { 0 } else { u64::from(self.types.layout(item).size) };
                 self.size =
@@ -128,6 +131,7 @@ fn identity(constant: &Constant) -> *const () {
     match constant {
         Constant::Tuple(parts) | Constant::Array(parts) => Arc::as_ptr(parts).cast(),
         Constant::Text(bytes) => Arc::as_ptr(bytes).cast(),
+        Constant::Alternative(_, held) => Arc::as_ptr(held).cast(),
         _ => std::ptr::null(),
     }
 }

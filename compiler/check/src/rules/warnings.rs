@@ -146,6 +146,7 @@ impl Checker<'_> {
                 | qualifiers!()
                 | Type::Text(..)
                 | Type::Array(..)
+                | Type::OneOf(_)
                 | Type::Nullable(_) => continue,
             };
             if visits[needed] == Visit::Open {

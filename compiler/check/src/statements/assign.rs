@@ -33,6 +33,7 @@ impl<'a> Checker<'a> {
     ) -> Checked<StatementKind> {
         self.allow_adding(&mut place, Change::Replace)?;
         let value = self.stored_value(&place, source)?;
+        let (place, value) = self.whole_store(place, value);
         Ok(StatementKind::Assign(Box::new(place), Box::new(value)))
     }
 

@@ -91,10 +91,14 @@ impl<'a> Checker<'a> {
             }
             Source::Characters(text) => Loop::Characters(local, text),
             Source::Items(mut place) => {
-                if place.has_lookup() || matches!(place.root(), PlaceKind::Temporary(_)) {
+                if place.has_lookup()
+                    || place.is_in_alternative()
+                    || matches!(place.root(), PlaceKind::Temporary(_))
+                {
                     let uses = ReferenceUses::of(&self.types, local, body);
                     self.advise_on_items(&place, uses);
                     if uses.changes {
+                        self.check_not_in_alternative(&place)?;
                         self.allow_adding(&mut place, Change::Modify)?;
                     }
                 }
@@ -196,10 +200,13 @@ impl<'a> Checker<'a> {
         Ok(Place { kind: PlaceKind::Attribute(Box::new(collection), ordinal), ty, span })
     }
 
-    /// An outer variable may point at an item, so what is a temporary gets a local.
+    /// An outer variable may point at an item, so what is a temporary gets a local. So does an
+    /// alternative, which the loop may replace.
     fn lasting(&mut self, place: Place, before: &mut Block) -> Checked<Place> {
         let (ty, span) = (self.types.intern(Type::Ref(place.ty)), place.span);
-        if !matches!(place.root(), PlaceKind::Temporary(value) if value.as_constant().is_none()) {
+        if !place.is_in_alternative()
+            && !matches!(place.root(), PlaceKind::Temporary(value) if value.as_constant().is_none())
+        {
             let reference = ExpressionKind::MakeRef(Box::new(place.clone()));
             self.check_no_temporary(&Expression::new(reference, ty, span))?;
             return Ok(place);

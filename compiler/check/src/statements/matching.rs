@@ -1,13 +1,14 @@
-//! `Switch` on a record's type: its cases, and the names that they declare.
+//! `Switch` on a record's type or on a one-of tuple: its cases, and the names that they declare.
 
 use klc_diagnostics::{Code, Diagnostic, Span};
 use klc_syntax::{Symbol, ast};
+use rustc_hash::FxHashSet;
 
 use super::coverage::TypeSwitch;
 use super::each_statement;
 use super::jumps::Barrier;
 use crate::checker::{Checked, Checker, Reported, Role, every};
-use crate::expressions::Operand;
+use crate::expressions::{Operand, tag};
 use klc_typed::*;
 
 /// The cases of one switch, as far as they have been checked.
@@ -25,10 +26,11 @@ struct Matching {
 }
 
 impl<'a> Checker<'a> {
-    /// Whether the cases of a switch on this are types.
+    /// Whether the cases of a switch on this are types or alternatives.
     pub(super) fn is_matched(&self, operand: &Operand<'a>) -> bool {
         operand.ty().map(|ty| self.types.peeled(ty)).is_some_and(|ty| {
-            self.types.record_target(ty).is_some() || matches!(self.types.kind(ty), Type::Weak(_))
+            self.types.record_target(ty).is_some()
+                || matches!(self.types.kind(ty), Type::Weak(_) | Type::OneOf(_))
         })
     }
 
@@ -39,7 +41,9 @@ impl<'a> Checker<'a> {
         span: Span,
     ) -> StatementKind {
         let mut block = Block::new();
-        let is_read_again = written.cases.iter().any(|case| case.name.is_some());
+        let one_of = self.one_of(subject.ty);
+        let is_read_again = written.cases.iter().any(|case| case.name.is_some())
+            || (one_of.is_some() && self.types.can_be_null(subject.ty));
         if is_read_again {
             self.reporter.failed |= self.evaluate_once(&mut subject, &mut block).is_err();
         }
@@ -55,13 +59,21 @@ impl<'a> Checker<'a> {
         self.body.flow_uncertain |= !matching.is_sound;
         let is_entered = !block.is_empty() && written.cases.iter().any(can_be_entered);
         let outside = is_entered.then(|| self.take_unnamed_arms(&mut matching, span));
-        let switch = self.finish_type_switch(written, matching, span);
+        let switch = match one_of {
+            Some(id) => self.finish_one_of_switch(id, written, matching, span),
+            None => self.finish_type_switch(written, matching, span),
+        };
         block.push(StatementKind::Switch(Box::new(switch)).at(span));
         let whole = StatementKind::group(block, span).at(span);
         StatementKind::group(
             [whole].into_iter().chain(outside.into_iter().flatten()).collect(),
             span,
         )
+    }
+
+    fn one_of(&self, ty: TypeId) -> Option<AggregateId> {
+        let Type::OneOf(id) = self.types.kind(self.types.unnullable(ty)) else { return None };
+        Some(id)
     }
 
     fn matching_cases(&mut self, cases: &'a [ast::Case], matching: &mut Matching) {
@@ -100,7 +112,7 @@ impl<'a> Checker<'a> {
         written: &'a ast::Expression,
         matching: &mut Matching,
     ) -> Checked<Pattern> {
-        let pattern = self.type_pattern(written, matching.subject.ty)?;
+        let pattern = self.single_pattern(written, matching.subject.ty)?;
         for (earlier, span) in &matching.taken {
             let hides = match (earlier, &pattern) {
                 (&Pattern::Record(base), &Pattern::Record(record)) => self.extends(record, base),
@@ -118,17 +130,27 @@ impl<'a> Checker<'a> {
         Ok(pattern)
     }
 
-    fn type_pattern(&mut self, written: &'a ast::Expression, subject: TypeId) -> Checked<Pattern> {
+    fn single_pattern(
+        &mut self,
+        written: &'a ast::Expression,
+        subject: TypeId,
+    ) -> Checked<Pattern> {
         let (span, shown) = (written.span, self.types.show(subject));
-        if written
-            .as_name()
-            .is_some_and(|it| matches!(it.symbol, Symbol::NULL | Symbol::CAPITAL_NULL))
+        let one_of = self.one_of(subject);
+        let null =
+            written.as_name().filter(|it| matches!(it.symbol, Symbol::NULL | Symbol::CAPITAL_NULL));
+        if null
+            .is_some_and(|null| !one_of.is_some_and(|id| self.has_attribute_named(id, null.symbol)))
         {
             if self.types.can_be_null(subject) || self.in_generic() {
                 return Ok(Pattern::Null);
             }
             let message = format!("this case can never be taken: a `{shown}` is never null");
             return self.fail(Code::InvalidCase, span, message, "remove it");
+        }
+        if let Some(id) = one_of {
+            let ordinal = self.written_alternative(id, written)?.into();
+            return Ok(Pattern::Range(ordinal, ordinal));
         }
         let ty = self.type_of(written)?;
         let (_, switched) = self.types.record_target(subject).ok_or(Reported)?;
@@ -174,14 +196,77 @@ impl<'a> Checker<'a> {
         patterns: &[Pattern],
         subject: &Expression,
     ) -> Checked<Expression> {
+        if let (&[Pattern::Range(ordinal, _)], Some(id)) = (patterns, self.one_of(subject.ty)) {
+            return self.alternative_value(name, subject, id, ordinal as u32);
+        }
         let (&[Pattern::Record(id)], Some(target)) = (patterns, self.types.referent(subject.ty))
         else {
             let message = format!("`{}` would not have one type", name.symbol);
-            let help = "a case with a name takes one record; remove the name, or split the case";
+            let help = "a case with a name takes one record or alternative; remove the name, or split the case";
             return self.fail(Code::InvalidCase, name.span, message, help);
         };
         let record = self.types.part_of(target, self.declarations.aggregates[id].ty);
         Ok(subject.clone().converted(Conversion::Retype, self.types.intern(Type::Ref(record))))
+    }
+
+    fn alternative_value(
+        &mut self,
+        name: ast::Name,
+        subject: &Expression,
+        id: AggregateId,
+        ordinal: u32,
+    ) -> Checked<Expression> {
+        let ty = self.attribute_type(id, ordinal)?;
+        if ty == TypeId::NOTHING {
+            let alternative = &self.types.aggregates[id].attributes[ordinal as usize].name;
+            let (message, help) = (
+                format!("the alternative `{alternative}` has no value to name"),
+                format!("write `case {alternative};`"),
+            );
+            return self.fail(Code::InvalidCase, name.span, message, help);
+        }
+        let whole = match &subject.kind {
+            ExpressionKind::Read(place) => (**place).clone(),
+            _ => self.types.temporary(subject.clone()),
+        };
+        let whole = Box::new(self.types.inside_nullable(whole));
+        let kind = PlaceKind::Alternative(whole, Alternative { ordinal, is_known: true });
+        let value = self.read(Place { kind, ty, span: name.span })?;
+        Ok(Expression { ty: self.types.read_only(value.ty), ..value })
+    }
+
+    /// The switch is on the tag. Null counts as one past the last alternative.
+    fn finish_one_of_switch(
+        &mut self,
+        id: AggregateId,
+        written: &ast::Switch,
+        matching: Matching,
+        span: Span,
+    ) -> Switch {
+        let Matching { subject, mut switch, taken, default_arm, is_sound, .. } = matching;
+        let taken: FxHashSet<_> = taken.into_iter().map(|(pattern, _)| pattern).collect();
+        let alternatives = (0..).zip(&self.types.aggregates[id].attributes);
+        let missing = alternatives.filter(|&(at, _)| !taken.contains(&Pattern::Range(at, at)));
+        let missing: Vec<_> =
+            missing.map(|(_, alternative)| alternative.name.to_string()).collect();
+        if is_sound && default_arm.is_none() && !missing.is_empty() {
+            self.missing_cases(&missing, &missing, span, written.end);
+        }
+        let count = self.types.aggregates[id].attributes.len() as i128;
+        let mut value = tag(self.types.not_null(subject.clone()));
+        if taken.contains(&Pattern::Null) && self.types.can_be_null(subject.ty) {
+            value =
+                subject.null_test().select(Expression::integer(count, TypeId::U32, span), value);
+        }
+        for case in switch.cases.iter_mut().filter(|case| case.patterns == [Pattern::Null]) {
+            case.patterns = vec![Pattern::Range(count, count)];
+        }
+        switch.values.push(value);
+        // Where the cases cover everything, control cannot pass them by.
+        if let Some(arm) = default_arm.or((switch.arms.len() as u32).checked_sub(1)) {
+            switch.make_default(arm);
+        }
+        switch
     }
 
     fn finish_type_switch(

@@ -267,7 +267,9 @@ impl<'a> Checker<'a> {
     fn spill_operands(&mut self, place: &mut Place, block: &mut Block) -> Checked<()> {
         let (base, operand) = match &mut place.kind {
             PlaceKind::Local(_) | PlaceKind::Global(_) => return Ok(()),
-            PlaceKind::Attribute(base, _) | PlaceKind::Contents(base) => {
+            PlaceKind::Attribute(base, _)
+            | PlaceKind::Alternative(base, _)
+            | PlaceKind::Contents(base) => {
                 return self.spill_operands(base, block);
             }
             PlaceKind::Temporary(value) | PlaceKind::Target(value) => {

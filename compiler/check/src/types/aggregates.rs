@@ -131,6 +131,10 @@ impl<'a> Checker<'a> {
         }
     }
 
+    pub fn has_attribute_named(&mut self, id: AggregateId, name: Symbol) -> bool {
+        self.attributes(id).is_ok() && self.declarations.ordinals.contains_key(&(id, name))
+    }
+
     pub fn sees_attribute(&self, id: AggregateId, ordinal: u32) -> bool {
         let field = &self.declarations.aggregates[id].fields[ordinal as usize];
         let owner = self.declarations.aggregates[field.owner].namespace;
@@ -198,6 +202,7 @@ impl<'a> Checker<'a> {
         let name = structure.map_or("TAnyRecord", |structure| structure.name.symbol.as_str());
         let kind = match structure.map(|structure| &structure.kind) {
             Some(ast::StructureKind::Tuple { .. }) => Type::Tuple,
+            Some(ast::StructureKind::OneOf) => Type::OneOf,
             _ => Type::Record,
         };
         self.add_aggregate(name, kind, source, arguments, namespace)
@@ -230,6 +235,7 @@ impl<'a> Checker<'a> {
             attributes: Vec::new(),
             hooks: Hooks::default(),
             is_abstract: false,
+            tag_offset: 0,
             closure: None,
         });
         let ty = self.types.intern(kind(id));
@@ -304,6 +310,7 @@ impl<'a> Checker<'a> {
         let in_record =
             matches!(self.types.kind(self.declarations.aggregates[id].ty), Type::Record(_));
         let ty = match in_record {
+            _ if !declared.has_type => Ok(TypeId::NOTHING),
             true => {
                 self.type_of(&declared.ty).and_then(|ty| self.check_storable(ty, declared.ty.span))
             }

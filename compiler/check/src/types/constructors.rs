@@ -97,6 +97,7 @@ impl<'a> Checker<'a> {
             | Type::Text(..)
             | Type::Array(..)
             | Type::Tuple(_)
+            | Type::OneOf(_)
             | Type::Nullable(_) => return Ok(ty),
         };
         let name = self.types.show(ty);

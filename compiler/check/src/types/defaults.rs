@@ -13,14 +13,14 @@ impl Checker<'_> {
         match self.types.kind(ty) {
             Type::Ref(_) => false,
             Type::Array(item, Storage::ConstantSize(count)) => count == 0 || self.has_default(item),
-            Type::Tuple(id) => {
+            Type::Tuple(id) | Type::OneOf(id) => {
                 if let Some(known) = self.declarations.aggregates[id].has_default {
                     return known;
                 }
                 // Also ends the walk through a tuple that contains itself.
                 self.declarations.aggregates[id].has_default = Some(true);
                 let _ = self.lay_out(id);
-                let all = (0..self.declarations.aggregates[id].fields.len()).all(|at| {
+                let all = (0..self.default_parts(ty, id)).all(|at| {
                     self.declarations.aggregates[id].fields[at].declared.default.is_some()
                         || self.has_default(self.types.aggregates[id].attributes[at].ty)
                 });
@@ -36,6 +36,12 @@ impl Checker<'_> {
             | Type::Weak(_)
             | Type::Ptr(_) => true,
         }
+    }
+
+    /// How many attributes a tuple's default is made of. That of a one-of tuple is its first.
+    fn default_parts(&self, ty: TypeId, id: AggregateId) -> usize {
+        let count = self.declarations.aggregates[id].fields.len();
+        if self.types.kind(ty) == Type::OneOf(id) { count.min(1) } else { count }
     }
 
     /// The declared default, else that of the attribute's type, if it has one.
@@ -71,9 +77,11 @@ impl Checker<'_> {
     pub fn check_default(&mut self, ty: TypeId) -> Checked<()> {
         match self.types.kind(ty) {
             Type::Array(item, Storage::ConstantSize(1..)) => self.check_default(item),
-            Type::Tuple(id) if !self.declarations.aggregates[id].defaults_checked => {
+            Type::Tuple(id) | Type::OneOf(id)
+                if !self.declarations.aggregates[id].defaults_checked =>
+            {
                 self.lay_out(id)?;
-                let count = self.declarations.aggregates[id].fields.len() as u32;
+                let count = self.default_parts(ty, id) as u32;
                 every((0..count).map(|ordinal| self.attribute_default(id, ordinal)))?;
                 self.declarations.aggregates[id].defaults_checked = true;
                 Ok(())
@@ -84,6 +92,7 @@ impl Checker<'_> {
             | qualifiers!()
             | Type::Text(..)
             | Type::Array(..)
+            | Type::OneOf(_)
             | Type::Tuple(_)
             | Type::Nullable(_) => Ok(()),
         }
@@ -103,6 +112,7 @@ impl Checker<'_> {
             Type::Text(_, Storage::ConstantSize(_)) => Constant::Default,
             Type::Text(..) => Constant::Text(Arc::new([])),
             Type::Array(..) => Constant::Array(Arc::new([])),
+            Type::OneOf(_) => Constant::Alternative(0, Arc::new(Constant::Default)),
             Type::Tuple(id) if self.lay_out(id).is_ok() => {
                 let count = self.declarations.aggregates[id].fields.len() as u32;
                 let parts =

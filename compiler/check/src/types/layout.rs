@@ -92,7 +92,7 @@ impl Checker<'_> {
             }
             Type::Text(_, storage) => self.measure_stored(TypeId::U8, storage)?,
             Type::Array(item, storage) => self.measure_stored(item, storage)?,
-            Type::Tuple(id) | Type::Record(id) => {
+            Type::Tuple(id) | Type::OneOf(id) | Type::Record(id) => {
                 let Layout { size, align } = self.aggregate_layout(id)?;
                 (u64::from(size), align)
             }
@@ -138,6 +138,9 @@ impl Checker<'_> {
     }
 
     fn place_attributes(&mut self, id: AggregateId, structure: &ast::Structure) -> Layout {
+        if let ast::StructureKind::OneOf = structure.kind {
+            return self.place_alternatives(id);
+        }
         let is_record = matches!(structure.kind, ast::StructureKind::Record { .. });
         let (mut end, align) = if is_record { (u64::from(WORD), WORD) } else { (0, 1) };
         let mut inherited = 0;
@@ -158,6 +161,30 @@ impl Checker<'_> {
             own.sort_by_key(|(_, layout)| Reverse(layout.align));
         }
         self.place_in_order(id, own, (end, align), structure.name.span).unwrap_or(EMPTY)
+    }
+
+    /// The alternatives overlap, and the tag follows the largest.
+    fn place_alternatives(&mut self, id: AggregateId) -> Layout {
+        let tag = u32::from(self.types.aggregates[id].tag().bits / 8);
+        let (mut end, mut align) = (0, tag);
+        for at in 0..self.types.aggregates[id].attributes.len() {
+            let layout = self.attribute_layout(id, at, false);
+            (end, align) = (end.max(layout.size), align.max(layout.align));
+            let ty = self.types.aggregates[id].attributes[at].ty;
+            if self.is_stack_only(ty) {
+                let span = self.declarations.aggregates[id].fields[at].declared.ty.span;
+                let help = "hold the value itself, or a reference to a record";
+                self.error(
+                    Code::InvalidDefinition,
+                    span,
+                    "an alternative cannot hold a local reference",
+                    help,
+                );
+            }
+        }
+        let offset = end.next_multiple_of(tag);
+        self.types.aggregates[id].tag_offset = offset;
+        Layout { size: (offset + tag).next_multiple_of(align), align }
     }
 
     /// Places what a closure has captured.

@@ -28,7 +28,8 @@ impl Checker<'_> {
             Type::Text(_, storage) | Type::Array(_, storage) => {
                 matches!(storage, Storage::ConstantSize(_))
             }
-            Type::Nothing
+            Type::OneOf(_)
+            | Type::Nothing
             | Type::Ref(_)
             | Type::Weak(_)
             | Type::Nullable(_)
@@ -52,6 +53,7 @@ impl Checker<'_> {
         let mut seen = std::mem::take(&mut self.declarations.ordered);
         let has_order = self.all_parts(ty, &mut seen, |this, part| match this.types.kind(part) {
             Type::Tuple(tuple) => this.hook(tuple, Hook::Equal).is_none(),
+            Type::OneOf(_) => true,
             references!() => false,
             scalars!()
             | unsized_types!()
@@ -81,7 +83,9 @@ impl Checker<'_> {
         test(self, ty)
             && match self.types.kind(ty) {
                 Type::Array(inner, _) | Type::Nullable(inner) => self.all_parts(inner, seen, test),
-                Type::Tuple(tuple) if seen.insert(tuple) && self.attributes(tuple).is_ok() => {
+                Type::Tuple(tuple) | Type::OneOf(tuple)
+                    if seen.insert(tuple) && self.attributes(tuple).is_ok() =>
+                {
                     (0..self.types.aggregates[tuple].attributes.len()).all(|at| {
                         self.all_parts(self.types.aggregates[tuple].attributes[at].ty, seen, test)
                     })
@@ -91,6 +95,7 @@ impl Checker<'_> {
                 | unsized_types!()
                 | qualifiers!()
                 | Type::Text(..)
+                | Type::OneOf(_)
                 | Type::Tuple(_) => true,
             }
     }

@@ -32,6 +32,8 @@ pub enum Key {
     Byte,
     /// The address of the items of this text or array.
     Data(TypeId),
+    /// Which alternative a one-of tuple holds.
+    Tag(AggregateId),
     /// What a counted command reference points at.
     Closure,
     /// The address of a function.
@@ -81,6 +83,7 @@ impl Describer<'_> {
                     self.member(entry, "code", Key::Code, CLOSURE_CODE);
                 }
                 Key::Code => {}
+                Key::Tag(id) => self.fill_tag(entry, id),
             }
         }
     }
@@ -91,6 +94,7 @@ impl Describer<'_> {
             Key::Scalar(_) | Key::Byte => return dw::DW_TAG_base_type,
             Key::Data(_) | Key::Code => return dw::DW_TAG_pointer_type,
             Key::Closure => return dw::DW_TAG_structure_type,
+            Key::Tag(_) => return dw::DW_TAG_enumeration_type,
         };
         match self.types.kind(ty) {
             Type::Enum(_) => dw::DW_TAG_enumeration_type,
@@ -126,6 +130,10 @@ impl Describer<'_> {
             Type::Tuple(id) | Type::Record(id) => {
                 self.set_number(entry, dw::DW_AT_byte_size, size);
                 self.fill_aggregate(entry, id, within_item);
+            }
+            Type::OneOf(id) => {
+                self.set_number(entry, dw::DW_AT_byte_size, size);
+                self.fill_one_of(entry, id, within_item);
             }
             Type::Nullable(inner) => {
                 self.set_number(entry, dw::DW_AT_byte_size, size);
@@ -178,6 +186,39 @@ impl Describer<'_> {
         for attribute in &aggregate.attributes {
             let key = Key::Value { ty: attribute.ty, within_item };
             self.member(entry, &attribute.name, key, attribute.offset);
+        }
+    }
+
+    /// A variant part, so that a debugger shows only the alternative that is held.
+    fn fill_one_of(&mut self, entry: UnitEntryId, id: AggregateId, within_item: bool) {
+        let aggregate = &self.types.aggregates[id];
+        self.set_text(entry, dw::DW_AT_name, &aggregate.name);
+        let variants = self.dwarf.unit.add(entry, dw::DW_TAG_variant_part);
+        let tag = self.add_named(variants, dw::DW_TAG_member, "holds");
+        self.set_type(tag, Key::Tag(id));
+        self.set_number(tag, dw::DW_AT_data_member_location, aggregate.tag_offset);
+        self.set(variants, dw::DW_AT_discr, AttributeValue::UnitRef(tag));
+        for (ordinal, alternative) in (0u32..).zip(&aggregate.attributes) {
+            let variant = self.dwarf.unit.add(variants, dw::DW_TAG_variant);
+            self.set_number(variant, dw::DW_AT_discr_value, ordinal);
+            if alternative.ty != TypeId::NOTHING {
+                self.member(
+                    variant,
+                    &alternative.name,
+                    Key::Value { ty: alternative.ty, within_item },
+                    0,
+                );
+            }
+        }
+    }
+
+    fn fill_tag(&mut self, entry: UnitEntryId, id: AggregateId) {
+        let aggregate = &self.types.aggregates[id];
+        self.set_type(entry, Key::Scalar(Type::Integer(aggregate.tag())));
+        self.set_number(entry, dw::DW_AT_byte_size, aggregate.tag().bits / 8);
+        for (ordinal, alternative) in (0u32..).zip(&aggregate.attributes) {
+            let child = self.add_named(entry, dw::DW_TAG_enumerator, &alternative.name);
+            self.set_number(child, dw::DW_AT_const_value, ordinal);
         }
     }
 

@@ -22,6 +22,7 @@ pub enum Fault {
     },
     Storage,
     IncorrectType,
+    OtherAlternative,
     Unmatched(Unmatched),
     StackOverflow,
     OutOfMemory,
@@ -55,6 +56,9 @@ impl Fault {
             Fault::Storage => (ErrorKind::MaxLimit, "the storage method does not allow this size"),
             Fault::IncorrectType => {
                 (ErrorKind::IncorrectType, "the value is not of the type it is cast to")
+            }
+            Fault::OtherAlternative => {
+                (ErrorKind::IncorrectType, "the tuple holds another alternative")
             }
             Fault::Unmatched(Unmatched::Record) => {
                 (ErrorKind::IncorrectType, "no case takes a record of this type")

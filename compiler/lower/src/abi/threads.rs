@@ -123,6 +123,8 @@ impl ProgramLowerer<'_> {
             if let Type::Tuple(tuple) = self.types.kind(ty) {
                 steps.extend(self.rehash_step(tuple));
                 self.attribute_steps(tuple, &mut steps);
+            } else if let Type::OneOf(tuple) = self.types.kind(ty) {
+                steps.extend((!self.reprs.of(ty).bitwise()).then(|| self.alternative_step(tuple)));
             } else {
                 self.steps(ty, 0, &mut steps);
             }
@@ -144,6 +146,26 @@ impl ProgramLowerer<'_> {
     fn attribute_steps(&mut self, aggregate: AggregateId, steps: &mut Vec<Mend>) {
         for attribute in &self.types.aggregates[aggregate].attributes {
             self.steps(attribute.ty, attribute.offset, steps);
+        }
+    }
+
+    fn alternative_step(&mut self, tuple: AggregateId) -> Mend {
+        let aggregate = &self.types.aggregates[tuple];
+        let size = 8 * aggregate.attributes.len() as u32;
+        let plans = aggregate.attributes.iter().map(|it| Address::Data(self.declare_plan(it.ty)));
+        let addresses = (0..).step_by(8).zip(plans).collect();
+        let table = Data {
+            name: "plans".into(),
+            size,
+            bytes: vec![0; size as usize],
+            addresses,
+            ..Data::default()
+        };
+        Mend {
+            kind: StepKind::Alternative,
+            offset: aggregate.tag_offset,
+            number: u32::from(aggregate.tag().bits / 8),
+            address: Some(Address::Data(self.output.data.push(table))),
         }
     }
 
@@ -186,7 +208,7 @@ impl ProgramLowerer<'_> {
                 };
                 add(sequence_kind(storage), number, Some(Address::Data(plan)));
             }
-            (None, Type::Tuple(_)) => {
+            (None, Type::Tuple(_) | Type::OneOf(_)) => {
                 add(StepKind::Inline, 1, Some(Address::Data(self.declare_plan(ty))))
             }
             (

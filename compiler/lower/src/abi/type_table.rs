@@ -63,6 +63,7 @@ impl TypeTable {
                 Type::Text(..)
                 | Type::Array(..)
                 | Type::Tuple(_)
+                | Type::OneOf(_)
                 | Type::Nullable(_)
                 | Type::Any
                 | Type::Command(_)
@@ -147,7 +148,9 @@ impl ProgramLowerer<'_> {
             Type::Nullable(inner) => around("Nullable", inner),
             Type::Weak(target) => around("WeakRef", target),
             Type::Ptr(target) => around("Ptr", target),
-            Type::Tuple(id) | Type::Record(id) => self.types.aggregates[id].name.clone(),
+            Type::Tuple(id) | Type::OneOf(id) | Type::Record(id) => {
+                self.types.aggregates[id].name.clone()
+            }
             Type::Enum(id) => self.types.enums[id].name.clone(),
             Type::Integer(integer) => integer.to_string(),
             Type::Float(_) => format!("float{}", self.types.layout(ty).size * 8),

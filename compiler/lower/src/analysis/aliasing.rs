@@ -430,6 +430,7 @@ impl<'a> WriteWalk<'a> {
         loop {
             match &place.kind {
                 PlaceKind::Attribute(base, _)
+                | PlaceKind::Alternative(base, _)
                 | PlaceKind::Item(base, _)
                 | PlaceKind::Lookup(base, _)
                 | PlaceKind::Contents(base) => place = base,

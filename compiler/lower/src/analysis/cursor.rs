@@ -2,7 +2,8 @@
 //!
 //! A variable that only ever points at records reached from its command's inputs, or from module
 //! variables, along links that nothing changes while the command runs, cannot be the last
-//! reference to anything. So walking a list or searching a tree counts nothing.
+//! reference to anything. So walking a list or searching a tree counts nothing. The same goes for
+//! a copy of an alternative that is never changed, such as the name in a case.
 
 use klc_mir::Value;
 use klc_typed::{
@@ -29,7 +30,7 @@ pub fn cursors<'p>(
     };
     let mut cursors: FxHashSet<LocalId> =
         function.locals.iter().filter(is_candidate).map(|(local, _)| local).collect();
-    if cursors.is_empty() {
+    if cursors.is_empty() && !usage.copies_alternative {
         return cursors;
     }
     let id = this.frame.id.expect("this is a command");
@@ -40,6 +41,7 @@ pub fn cursors<'p>(
         outward: this.lowerer.summaries.outward(id),
         steady: FxHashSet::default(),
         counted: Vec::new(),
+        borrowed: Vec::new(),
         dependents: FxHashMap::default(),
     };
     for parameter in &function.parameters {
@@ -55,6 +57,7 @@ pub fn cursors<'p>(
     }
     code.initialisers.iter().for_each(|(local, value)| scan.assigned(*local, value));
     scan.code(code);
+    cursors.extend(&scan.borrowed);
     scan.counted.extend(scan.dependents.keys().filter(|root| !cursors.contains(root)));
     while let Some(local) = scan.counted.pop() {
         cursors.remove(&local);
@@ -88,6 +91,8 @@ struct Scan<'b, 'a, 'p> {
     steady: FxHashSet<LocalId>,
     /// Locals that must count.
     counted: Vec<LocalId>,
+    /// The copies of alternatives that may do without counts.
+    borrowed: Vec<LocalId>,
     /// For a local, those that are set from it, and need it to be a cursor.
     dependents: FxHashMap<LocalId, Vec<LocalId>>,
 }
@@ -100,7 +105,28 @@ impl Scan<'_, '_, '_> {
         if let ExpressionKind::If(parts) = &unconverted(value).kind {
             return parts[1..].iter().for_each(|arm| self.assigned(local, arm));
         }
-        match self.source(value, 0) {
+        self.depends(local, self.source(value, 0));
+    }
+
+    fn declared(&mut self, local: LocalId, value: &Expression) {
+        let (usage, repr) = (self.usage.locals[local], self.reprs.of(value.ty));
+        if let ExpressionKind::Read(place) = &value.kind
+            && place.is_in_alternative()
+            && repr.drops
+            && repr.leaves.is_some()
+            && !usage.written
+            && !usage.stored
+        {
+            let parts = self.reprs.mask(value.ty);
+            let is_pinned = self.outward.overlaps(AliasSet::pinning(parts));
+            self.borrowed.push(local);
+            return self.depends(local, self.path(place, parts).filter(|_| !is_pinned));
+        }
+        self.assigned(local, value);
+    }
+
+    fn depends(&mut self, local: LocalId, source: Option<Option<LocalId>>) {
+        match source {
             None => self.counted.push(local),
             Some(Some(root)) if !self.steady.contains(&root) => {
                 self.dependents.entry(root).or_default().push(local)
@@ -150,7 +176,9 @@ impl Scan<'_, '_, '_> {
             .then_some(Some(*local)),
             PlaceKind::Global(_) => unchanged.then_some(None),
             PlaceKind::Temporary(_) | PlaceKind::Lookup(..) => None,
-            PlaceKind::Attribute(base, _) | PlaceKind::Contents(base) => self.path(base, links),
+            PlaceKind::Attribute(base, _)
+            | PlaceKind::Alternative(base, _)
+            | PlaceKind::Contents(base) => self.path(base, links),
             PlaceKind::Item(base, _) => self.path(base, links | self.reprs.own_mask(base.ty)),
             PlaceKind::Target(reference) => self.source(reference, links),
         }
@@ -164,7 +192,7 @@ impl<'p> Visitor<'p> for Scan<'_, '_, 'p> {
                 self.assigned(local, value);
                 return self.expression(value);
             }
-            StatementKind::Let(local, value) => self.assigned(*local, value),
+            StatementKind::Let(local, value) => self.declared(*local, value),
             StatementKind::Loop(head, _)
                 if let Loop::Items(local, array, _) = &**head
                     && self.usage.is_item_name(*local)

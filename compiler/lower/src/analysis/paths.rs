@@ -42,6 +42,7 @@ pub fn place_root(reprs: &Reprs, mut place: &Place) -> Root {
             PlaceKind::Global(_) => return Root::Shared,
             PlaceKind::Temporary(_) => return Root::Temporary,
             PlaceKind::Attribute(base, _)
+            | PlaceKind::Alternative(base, _)
             | PlaceKind::Item(base, _)
             | PlaceKind::Lookup(base, _)
             | PlaceKind::Contents(base) => place = base,
@@ -57,6 +58,7 @@ pub fn starting_local(mut place: &Place) -> Option<LocalId> {
             PlaceKind::Local(local) => return Some(*local),
             PlaceKind::Global(_) | PlaceKind::Temporary(_) => return None,
             PlaceKind::Attribute(base, _)
+            | PlaceKind::Alternative(base, _)
             | PlaceKind::Item(base, _)
             | PlaceKind::Lookup(base, _)
             | PlaceKind::Contents(base) => base,
@@ -100,6 +102,7 @@ pub fn can_write_through(types: &Types, reference: TypeId) -> bool {
         Type::Text(..)
         | Type::Array(..)
         | Type::Tuple(_)
+        | Type::OneOf(_)
         | Type::Weak(_)
         | Type::Ptr(_)
         | scalars!()
@@ -130,7 +133,9 @@ pub fn outermost_array(place: &Place) -> Option<TypeId> {
         | PlaceKind::Global(_)
         | PlaceKind::Temporary(_)
         | PlaceKind::Target(_) => None,
-        PlaceKind::Attribute(base, _) | PlaceKind::Contents(base) => outermost_array(base),
+        PlaceKind::Attribute(base, _)
+        | PlaceKind::Alternative(base, _)
+        | PlaceKind::Contents(base) => outermost_array(base),
         PlaceKind::Lookup(base, lookup) if lookup.part == LookupPart::Attribute => {
             outermost_array(base)
         }

@@ -43,6 +43,8 @@ pub struct Usage {
     pub section_jumps: bool,
     /// The command has one, or a `Try` in it has.
     pub has_finally: bool,
+    /// A `Let` reads an alternative of a one-of tuple.
+    pub copies_alternative: bool,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -82,6 +84,7 @@ impl ProgramUsage {
                 }
                 Type::Array(_, storage) => whole.array_storage |= storage != Storage::Plain,
                 Type::Tuple(_)
+                | Type::OneOf(_)
                 | Type::Ref(_)
                 | Type::Nullable(_)
                 | Type::Ptr(_)
@@ -125,6 +128,7 @@ impl ProgramUsage {
 
     fn constant(&mut self, constant: &Constant) {
         match constant {
+            Constant::Alternative(_, value) => self.constant(value),
             Constant::Command(function) => self.referred_to[*function] = true,
             Constant::Tuple(parts) | Constant::Array(parts) => {
                 parts.iter().for_each(|part| self.constant(part))
@@ -170,6 +174,7 @@ fn observes_storage(reprs: &Reprs, expression: &Expression) -> bool {
             PlaceKind::Local(_)
                 | PlaceKind::Global(_)
                 | PlaceKind::Attribute(..)
+                | PlaceKind::Alternative(..)
                 | PlaceKind::Item(..)
         );
     }
@@ -315,8 +320,10 @@ impl<'a> Visitor<'a> for Scan<'a> {
         if let StatementKind::Try(section) = &statement.kind {
             return self.try_section(section);
         }
-        if let StatementKind::Let(local, _) = statement.kind {
-            self.declared_at[local] = self.try_depth;
+        if let StatementKind::Let(local, value) = &statement.kind {
+            self.declared_at[*local] = self.try_depth;
+            self.usage.copies_alternative |=
+                matches!(&value.kind, ExpressionKind::Read(place) if place.is_in_alternative());
         }
         if let StatementKind::Loop(head, _) = &statement.kind
             && let Loop::Items(local, array, _) = &**head
@@ -373,6 +380,7 @@ impl<'a> Visitor<'a> for Scan<'a> {
             PlaceKind::Global(_)
             | PlaceKind::Temporary(_)
             | PlaceKind::Attribute(..)
+            | PlaceKind::Alternative(..)
             | PlaceKind::Item(..)
             | PlaceKind::Lookup(..)
             | PlaceKind::Contents(_) => self.walk_place(place),

@@ -248,7 +248,8 @@ fn embedding_local(place: &Place) -> Option<LocalId> {
     match &place.kind {
         PlaceKind::Local(local) => Some(*local),
         PlaceKind::Attribute(base, _) => embedding_local(base),
-        PlaceKind::Global(_)
+        PlaceKind::Alternative(..)
+        | PlaceKind::Global(_)
         | PlaceKind::Temporary(_)
         | PlaceKind::Item(..)
         | PlaceKind::Lookup(..)

@@ -23,6 +23,11 @@ impl FunctionLowerer<'_, '_> {
             Conversion::Storage => self.convert_storage(operand, ty),
             Conversion::NotNull => self.unwrap(operand, ty),
             Conversion::Wrap => self.wrap(operand, ty),
+            Conversion::Inject(ordinal) => self.inject(ty, ordinal, operand),
+            Conversion::Tag => {
+                let tag = self.tag_of(&operand);
+                Operand::scalar(ty, self.ir.resize_unsigned(tag, Scalar::I32))
+            }
             Conversion::Narrow => self.narrow(operand, ty),
             Conversion::Weaken if matches!(self.types.kind(operand.ty), Type::Ref(_)) => {
                 let weak = self.ir.resolve(Pointer::from(operand.first()).at(abi::WEAK_COUNT));
@@ -184,6 +189,7 @@ impl FunctionLowerer<'_, '_> {
             | Type::Text(..)
             | Type::Array(..)
             | Type::Tuple(_)
+            | Type::OneOf(_)
             | Type::Nullable(_)
             | Type::Error
             | Type::Nothing

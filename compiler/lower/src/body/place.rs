@@ -92,7 +92,9 @@ impl<'p> FunctionLowerer<'_, 'p> {
             match &at.kind {
                 PlaceKind::Local(_) | PlaceKind::Global(_) => break None,
                 PlaceKind::Temporary(value) => break Some(value),
-                PlaceKind::Attribute(base, _) | PlaceKind::Contents(base) => at = base,
+                PlaceKind::Attribute(base, _)
+                | PlaceKind::Alternative(base, _)
+                | PlaceKind::Contents(base) => at = base,
                 PlaceKind::Item(base, ordinal) => {
                     ordinals.push(ordinal);
                     at = base;
@@ -163,7 +165,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
             PlaceKind::Local(local) => {
                 let domain = Domain::of(self.usage(), Root::Local(*local));
                 let location = Location::new(place.ty, self.local_memory(*local), domain);
-                if self.usage().is_frozen(*local) {
+                if self.usage().is_frozen(*local) || self.frame.cursors.contains(local) {
                     Location { stability: Stability::Frozen, ..location }
                 } else {
                     location
@@ -187,6 +189,16 @@ impl<'p> FunctionLowerer<'_, 'p> {
                 };
                 let memory = self.reprs.attribute_at(id, *ordinal, base.memory);
                 base.part(self.types.aggregates[id].attributes[*ordinal as usize].ty, memory)
+            }
+            PlaceKind::Alternative(base, which) => {
+                let mut base = self.follow_part(base, operands, keys);
+                let tag = self.tag_at(base.ty, base.memory);
+                self.span = Some(place.span);
+                self.require_alternative(tag, *which);
+                base.path |= AliasSet::on(base.domain, self.reprs.own_mask(base.ty));
+                let memory =
+                    self.reprs.attribute_at(self.reprs.one_of(base.ty), which.ordinal, base.memory);
+                base.part(place.ty, memory)
             }
             PlaceKind::Contents(base) => {
                 let base = self.follow_part(base, operands, keys);
@@ -285,6 +297,15 @@ impl<'p> FunctionLowerer<'_, 'p> {
                 return self.stored_reference(place.ty, item.clone());
             }
         }
+        // A small one-of tuple is then never reached as another type, and can stay in registers.
+        if let PlaceKind::Alternative(base, which) = &place.kind
+            && let PlaceKind::Local(_) | PlaceKind::Temporary(_) = base.kind
+            && self.reprs.of(base.ty).leaves.is_some()
+        {
+            let whole = self.read_part(base, operands, keys);
+            self.span = Some(place.span);
+            return self.project(&whole, *which, place.ty);
+        }
         let location = self.follow_part(place, operands, keys);
         self.read_location(&location)
     }
@@ -320,6 +341,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
             Type::Text(..)
             | Type::Array(..)
             | Type::Tuple(_)
+            | Type::OneOf(_)
             | Type::Nullable(_)
             | scalars!()
             | references!()

@@ -177,7 +177,9 @@ impl<'p> FunctionLowerer<'_, 'p> {
                     &[a.data, a.count, b.data, b.count],
                 )[0]
             }
-            Type::Tuple(_) | Type::Nullable(_) if self.reprs.referent(ty).is_none() => {
+            Type::Tuple(_) | Type::OneOf(_) | Type::Nullable(_)
+                if self.reprs.referent(ty).is_none() =>
+            {
                 let addresses = [self.address_of(left), self.address_of(right)];
                 self.call_glue(Glue::Compare(ty, test), &addresses)[0]
             }
@@ -197,6 +199,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
                 self.ir.select(types, unordered, addresses)
             }
             Type::Tuple(_)
+            | Type::OneOf(_)
             | Type::Ref(_)
             | Type::Nullable(_)
             | Type::Ptr(_)
@@ -287,6 +290,9 @@ impl<'p> FunctionLowerer<'_, 'p> {
                 values.map(|memory| self.load_leaf(memory, &self.reprs.flag(inner)));
             self.return_if_different(test, left, right);
             self.proceed_if(left, after);
+        } else if let Type::OneOf(_) = self.types.kind(ty) {
+            let [left, right] = values.map(|memory| self.tag_at(ty, memory));
+            self.return_if_different(test, left, right);
         }
         self.for_each_part(ty, values, |this, part, parts| {
             this.return_if_unequal(test, part, parts)

@@ -24,11 +24,22 @@ impl FunctionLowerer<'_, '_> {
         let mut copy = Values::from(leaves);
         // Arrays come first: they can fail, and then nothing has been retained.
         let mut arrays = Vec::new();
-        let mut left =
-            holdings.iter().filter(|(_, holding)| matches!(holding, Holding::Array { .. })).count();
-        for &(at, holding) in holdings {
-            let Holding::Array { item } = holding else { continue };
+        let reprs = self.reprs;
+        let can_fail = |holding| {
+            matches!(holding, Holding::Array { .. })
+                || matches!(holding, Holding::OneOf(ty) if reprs.of(ty).has_array)
+        };
+        let mut left = holdings.iter().filter(|&&(_, holding)| can_fail(holding)).count();
+        for &(at, holding) in holdings.iter().filter(|&&(_, holding)| can_fail(holding)) {
             left -= 1;
+            if let Holding::OneOf(ty) = holding {
+                let copied = self.copy_one_of(ty, &leaves[at..]);
+                copy[at..at + copied.len()].copy_from_slice(&copied);
+                arrays.extend(
+                    (left > 0).then(|| self.adopt(ty, Form::Leaves(copied)).owned()).flatten(),
+                );
+            }
+            let Holding::Array { item } = holding else { continue };
             if self.ir.known_bits(leaves[at + 1]) == Some(0) {
                 copy[at] = self.ir.word(0u64);
                 copy[at + 2] = self.ir.int(0);
@@ -55,7 +66,11 @@ impl FunctionLowerer<'_, '_> {
                 | Holding::Weak
                 | Holding::Holder => Held::Nullable(leaves[at]),
                 Holding::Text => Held::Sequence { data: leaves[at], limit: leaves[at + 2] },
-                Holding::Array { .. } => continue,
+                Holding::OneOf(ty) if !can_fail(holding) => {
+                    self.copy_one_of(ty, &leaves[at..]);
+                    continue;
+                }
+                Holding::Array { .. } | Holding::OneOf(_) => continue,
             };
             if self.ir.known_bits(leaves[at]) != Some(0) {
                 self.ir.effect(Operation::Retain(held));
@@ -174,6 +189,14 @@ impl FunctionLowerer<'_, '_> {
     pub fn copy_body(&mut self, ty: TypeId) {
         let parameters = self.ir.parameters();
         let (to, from) = (Memory::from(parameters[0]), Memory::from(parameters[1]));
+        if let Type::OneOf(_) = self.types.kind(ty) {
+            self.for_each_part(ty, [from, to], |this, part, [from, to]| {
+                this.copy_memory(part, to, from)
+            });
+            let tag = self.tag_at(ty, from);
+            self.store_leaf(to, &self.reprs.tag(ty), tag);
+            return self.return_values(&[]);
+        }
         // Zeros can be released, so a copy that fails half-way is released whole.
         let owned = self.reprs.of(ty).drops.then(|| {
             self.clear(ty, to);
@@ -209,6 +232,10 @@ impl FunctionLowerer<'_, '_> {
                 kind,
             ];
             self.ir.call_runtime(RuntimeFunction::Assign, &arguments);
+        } else if let Type::OneOf(_) = self.types.kind(ty) {
+            // Nothing refers into an alternative.
+            self.release_at(ty, to, Contents::ValueOrZeros);
+            self.put_bits(to, ty, &Form::Memory(from));
         } else {
             self.for_each_part(ty, [to, from], |this, part, [to, from]| {
                 let form = this.borrow_at(part, from, AliasSet::NONE).form;
@@ -227,8 +254,9 @@ impl FunctionLowerer<'_, '_> {
         }
     }
 
-    /// Visits the attributes of a tuple or record, the items of an inline array, or the contents
-    /// of a `Nullable`, in several values at once. The first value says how many items there are.
+    /// Visits the attributes of a tuple or record, the items of an inline array, the contents of a
+    /// `Nullable`, or the alternative of a one-of tuple, in several values at once. The first value
+    /// says how many items there are, and which alternative.
     pub fn for_each_part<const N: usize>(
         &mut self,
         ty: TypeId,
@@ -245,6 +273,16 @@ impl FunctionLowerer<'_, '_> {
                 }
             }
             Type::Nullable(inner) => visit(self, inner, values),
+            Type::OneOf(_) => self.for_held_alternative(ty, values[0], |this, id, ordinal| {
+                let part = this.types.aggregates[id].attributes[ordinal as usize].ty;
+                if part != TypeId::NOTHING {
+                    visit(
+                        this,
+                        part,
+                        values.map(|value| this.reprs.attribute_at(id, ordinal, value)),
+                    );
+                }
+            }),
             Type::Array(item, _) => {
                 let sequences = values.map(|value| self.sequence_at(ty, value));
                 self.for_each(sequences[0].count, |this, ordinal| {

@@ -38,6 +38,10 @@ impl FunctionLowerer<'_, '_> {
         for &(at, holding) in &repr.holdings {
             let nullable = Held::Nullable(leaves[at]);
             let (held, destroyer) = match holding {
+                Holding::OneOf(ty) => {
+                    self.release_one_of(ty, &leaves[at..]);
+                    continue;
+                }
                 _ if self.ir.known_bits(leaves[at]) == Some(0) => continue,
                 Holding::Record { record, nullable: false } if contents == Contents::Value => {
                     (Held::Block(leaves[at]), self.record_destroyer(record))

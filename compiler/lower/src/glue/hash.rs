@@ -39,7 +39,7 @@ impl FunctionLowerer<'_, '_> {
                 let size = self.ir.widen(text.count);
                 self.ir.call_runtime(RuntimeFunction::HashBytes, &[text.data, size, seed])[0]
             }
-            Type::Tuple(_) | Type::Array(..) | Type::Nullable(_)
+            Type::Tuple(_) | Type::OneOf(_) | Type::Array(..) | Type::Nullable(_)
                 if self.reprs.referent(ty).is_none() =>
             {
                 let address = self.address_of(operand);
@@ -61,6 +61,7 @@ impl FunctionLowerer<'_, '_> {
             | Type::Enum(_)
             | Type::Array(..)
             | Type::Tuple(_)
+            | Type::OneOf(_)
             | Type::Ref(_)
             | Type::Nullable(_)
             | Type::Ptr(_)
@@ -102,6 +103,10 @@ impl FunctionLowerer<'_, '_> {
             let count = self.sequence_at(ty, memory).count;
             let count = self.ir.widen(count);
             seed = self.mix(seed, count);
+        } else if let Type::OneOf(_) = self.types.kind(ty) {
+            let tag = self.tag_at(ty, memory);
+            let tag = self.ir.widen(tag);
+            seed = self.mix(seed, tag);
         }
         let state = self.ir.slot(8, 8);
         self.ir.store_at(state, Region::STATE, seed);

@@ -3,8 +3,8 @@
 use klc_mir::{Address, Binary, Scalar, Switch, Terminator, Value};
 use klc_runtime::abi::{self, RuntimeFunction};
 use klc_typed::{
-    AggregateId, Encoding, EnumId, Expression, Float, Stream, Type, TypeId, qualifiers, references,
-    unsized_types,
+    AggregateId, Attribute, Encoding, EnumId, Expression, Float, Stream, Type, TypeId, qualifiers,
+    references, unsized_types,
 };
 
 use crate::analysis::aliasing::AliasSet;
@@ -88,7 +88,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
                 );
                 return;
             }
-            (Type::Tuple(_) | Type::Enum(_), _) => {
+            (Type::Tuple(_) | Type::OneOf(_) | Type::Enum(_), _) => {
                 let address = self.address_of(operand);
                 self.call_glue(Glue::Print(ty), &[text, address]);
                 return;
@@ -171,7 +171,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
     }
 
     fn append_at(&mut self, text: Value, ty: TypeId, memory: Memory, nesting: Nesting) {
-        if let Type::Tuple(_) = self.types.kind(ty) {
+        if let Type::Tuple(_) | Type::OneOf(_) = self.types.kind(ty) {
             let address = self.ir.resolve(memory.pointer);
             self.call_glue(Glue::Print(self.types.bare(ty)), &[text, address]);
             return;
@@ -247,6 +247,21 @@ impl<'p> FunctionLowerer<'_, 'p> {
                 self.call_hook(hook, &parameters);
             }
             Type::Tuple(id) => self.append_attributes(text, id, memory),
+            Type::OneOf(_) => self.for_held_alternative(ty, memory, |this, id, ordinal| {
+                let Attribute { name, ty, .. } =
+                    &this.types.aggregates[id].attributes[ordinal as usize];
+                if *ty == TypeId::NOTHING {
+                    return this.append_literal(text, name);
+                }
+                this.append_literal(text, &format!("({name}="));
+                this.append_at(
+                    text,
+                    *ty,
+                    this.reprs.attribute_at(id, ordinal, memory),
+                    Nesting::Nested,
+                );
+                this.append_literal(text, ")");
+            }),
             Type::Bool
             | Type::Integer(_)
             | Type::Char

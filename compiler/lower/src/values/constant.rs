@@ -60,6 +60,12 @@ impl FunctionLowerer<'_, '_> {
                     .tuple_parts(id, constant)
                     .for_each(|(ty, _, part)| self.constant_leaves(ty, part, leaves));
             }
+            (Type::OneOf(id), _) => {
+                let ((ordinal, held, value), mut own) =
+                    (self.lowerer.alternative(id, constant), Values::new());
+                self.constant_leaves(held, value, &mut own);
+                return leaves.extend(self.pack(ty, ordinal, &own));
+            }
             (_, Constant::Command(function)) => {
                 let address = self.lowerer.command_address(*function);
                 return leaves.push(self.ir.address(address));
@@ -116,6 +122,11 @@ impl FunctionLowerer<'_, '_> {
         match self.types.kind(ty) {
             _ if self.reprs.of(ty).zero_default => self.clear(ty, memory),
             Type::Tuple(id) => self.write_parts(id, &Constant::Default, memory),
+            Type::OneOf(id) => {
+                self.clear(ty, memory);
+                let first = self.types.aggregates[id].attributes[0].ty;
+                self.write_default(first, self.reprs.attribute_at(id, 0, memory));
+            }
             Type::Array(_, Storage::Preallocated(_)) | Type::Text(_, Storage::Preallocated(_)) => {
                 self.start_preallocated(ty, memory);
             }

@@ -2,6 +2,7 @@
 
 pub mod closure;
 pub mod constant;
+pub mod one_of;
 pub mod operand;
 pub mod queries;
 pub mod record;

@@ -70,6 +70,7 @@ impl Reprs<'_> {
                 Type::Text(..)
                 | Type::Array(..)
                 | Type::Tuple(_)
+                | Type::OneOf(_)
                 | Type::Nullable(_)
                 | scalars!()
                 | references!()
@@ -78,12 +79,20 @@ impl Reprs<'_> {
             Type::Text(..)
             | Type::Array(..)
             | Type::Tuple(_)
+            | Type::OneOf(_)
             | Type::Weak(_)
             | Type::Ptr(_)
             | scalars!()
             | unsized_types!()
             | qualifiers!() => None,
         }
+    }
+
+    pub fn one_of(&self, ty: TypeId) -> AggregateId {
+        let Type::OneOf(id) = self.types.kind(ty) else {
+            unreachable!("this is not a one-of tuple")
+        };
+        id
     }
 
     /// Whether a command reference with this signature is the address of a block.
@@ -132,6 +141,7 @@ impl Reprs<'_> {
             | Type::Text(..)
             | Type::Array(..)
             | Type::Tuple(_)
+            | Type::OneOf(_)
             | Type::Nullable(_)
             | Type::Error
             | Type::Nothing

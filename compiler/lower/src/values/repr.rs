@@ -6,10 +6,12 @@ use cranelift_entity::EntityRef;
 use klc_mir::{Region, Scalar};
 use klc_runtime::abi;
 use klc_typed::{
-    AggregateId, CLOSURE_CODE, Constant, GlobalId, Integer, Storage, Type, TypeId, Types,
-    qualifiers, references, scalars, unsized_types,
+    Aggregate, AggregateId, CLOSURE_CODE, Constant, GlobalId, Integer, Storage, Type, TypeId,
+    Types, qualifiers, references, scalars, unsized_types,
 };
 use rustc_hash::FxHashMap;
+
+use crate::values::one_of::integer_of_size;
 
 /// A value of more scalars than this stays in memory. Eight take in a tuple of two texts
 /// and a few numbers; more would be spilled around every call anyway.
@@ -64,6 +66,8 @@ pub enum Holding {
     Weak,
     /// Whatever keeps the target of a local reference alive.
     Holder,
+    /// All the leaves of a one-of tuple.
+    OneOf(TypeId),
     Text,
     Array {
         item: TypeId,
@@ -103,6 +107,7 @@ enum Class {
     /// Other references, and pointers.
     Address,
     ClosureCode,
+    Tag,
     /// A field of the header of a text, or of an array of these items.
     Header(Option<TypeId>, i32),
 }
@@ -166,7 +171,8 @@ impl<'p> Reprs<'p> {
                 .attributes
                 .iter()
                 .any(|attribute| self.finds_local_reference(attribute.ty, seen)),
-            Type::Text(..)
+            Type::OneOf(_)
+            | Type::Text(..)
             | Type::Weak(_)
             | Type::Ptr(_)
             | scalars!()
@@ -187,6 +193,11 @@ impl<'p> Reprs<'p> {
             Type::Array(item, _) => self.own_mask(ty) | self.mask(item),
             Type::Nullable(_) if let Some(inner) = self.nullable_value(ty) => {
                 self.own_mask(ty) | self.mask(inner)
+            }
+            Type::OneOf(id) => {
+                let alternatives = self.types.aggregates[id].attributes.iter();
+                alternatives
+                    .fold(self.own_mask(ty), |mask, alternative| mask | self.mask(alternative.ty))
             }
             Type::Tuple(id) => {
                 let attributes = self.types.aggregates[id].attributes.iter();
@@ -224,9 +235,15 @@ impl<'p> Reprs<'p> {
             (_, Type::Text(..)) => 6,
             (Some(_), _) | (_, Type::Weak(_) | Type::Ptr(_)) => 7,
             (_, Type::Nullable(_)) => 8,
-            (_, Type::Ref(_) | Type::Tuple(_) | scalars!() | unsized_types!() | qualifiers!()) => {
-                self.number(ty).map_or(9, |scalar| scalar as usize)
-            }
+            (
+                _,
+                Type::Ref(_)
+                | Type::Tuple(_)
+                | Type::OneOf(_)
+                | scalars!()
+                | unsized_types!()
+                | qualifiers!(),
+            ) => self.number(ty).map_or(9, |scalar| scalar as usize),
         };
         1 << bit
     }
@@ -253,6 +270,13 @@ impl<'p> Reprs<'p> {
         self.leaf(self.of(inner).size, Scalar::I8, Class::Number(Scalar::I8))
     }
 
+    /// The ordinal of the alternative that a one-of tuple holds.
+    pub fn tag(&self, ty: TypeId) -> Leaf {
+        let aggregate = &self.types.aggregates[self.one_of(ty)];
+        let scalar = integer_scalar(aggregate.tag());
+        self.leaf(aggregate.tag_offset, scalar, Class::Tag)
+    }
+
     /// The address of the function in a command reference's block.
     pub fn closure_code(&self) -> Leaf {
         self.leaf(CLOSURE_CODE, Scalar::I64, Class::ClosureCode)
@@ -270,7 +294,9 @@ impl<'p> Reprs<'p> {
                 let kind = item.map_or(Region::TEXT_HEADERS, |_| Region::ARRAY_HEADERS);
                 kind.class | if field == abi::HEADER_COUNT { Region::COUNT_BIT } else { 0 }
             }
-            Class::Number(_) | Class::Record | Class::Address | Class::ClosureCode => 0,
+            Class::Number(_) | Class::Record | Class::Address | Class::ClosureCode | Class::Tag => {
+                0
+            }
         };
         let next = (Region::FIRST_FREE_CLASS + classes.len() as u32) | marks;
         Leaf {
@@ -324,6 +350,7 @@ impl<'p> Reprs<'p> {
                 }
                 Type::Text(_, storage) => self.sequence(&mut repr, None, storage),
                 Type::Array(item, storage) => self.sequence(&mut repr, Some(item), storage),
+                Type::OneOf(id) => self.alternatives(&mut repr, ty, id),
                 Type::Tuple(id) => {
                     for (ordinal, attribute) in
                         self.types.aggregates[id].attributes.iter().enumerate()
@@ -342,6 +369,27 @@ impl<'p> Reprs<'p> {
             (repr.leaves, repr.holdings) = (None, Vec::new());
         }
         repr
+    }
+
+    /// The words are as wide as the tuple is aligned, so no leaf of an alternative spans two.
+    fn alternatives(&self, repr: &mut Repr, ty: TypeId, id: AggregateId) {
+        let Aggregate { attributes, tag_offset, .. } = &self.types.aggregates[id];
+        let each = || attributes.iter().map(|alternative| self.of(alternative.ty));
+        repr.drops = each().any(|it| it.drops);
+        repr.has_array = each().any(|it| it.has_array);
+        repr.preallocated = each().any(|it| it.preallocated);
+        repr.zero_default = self.of(attributes[0].ty).zero_default;
+        repr.holdings.extend(repr.drops.then_some((0, Holding::OneOf(ty))));
+        repr.leaves = each().all(|it| it.leaves.is_some()).then(|| {
+            let (mut leaves, mut offset) = (Vec::new(), 0);
+            while offset < *tag_offset {
+                let bytes = repr.align.min(1 << (tag_offset - offset).ilog2());
+                leaves.push(Leaf { offset, scalar: integer_of_size(bytes), region: Region::ANY });
+                offset += bytes;
+            }
+            leaves.push(self.tag(ty));
+            leaves
+        });
     }
 
     fn sequence(&self, repr: &mut Repr, item: Option<TypeId>, storage: Storage) {
@@ -385,7 +433,12 @@ impl Repr {
 
 impl Leaf {
     pub fn region_in(&self, part: u32) -> Region {
-        if self.region.part == 0 { Region { part, ..self.region } } else { self.region }
+        // The words of a one-of tuple overlap the parts of every alternative.
+        if self.region.part == 0 && self.region != Region::ANY {
+            Region { part, ..self.region }
+        } else {
+            self.region
+        }
     }
 }
 

@@ -90,6 +90,7 @@ impl ProgramLowerer<'_> {
                 Type::Command(_) => return (TypeId::NOTHING, depth),
                 Type::Text(..)
                 | Type::Tuple(_)
+                | Type::OneOf(_)
                 | scalars!()
                 | Type::Record(_)
                 | Type::Any

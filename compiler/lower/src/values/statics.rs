@@ -45,6 +45,7 @@ impl ProgramLowerer<'_> {
             | Constant::Integer(_)
             | Constant::Float(_)
             | Constant::Text(_)
+            | Constant::Alternative(..)
             | Constant::Command(_) => None,
         };
         if let Some(&id) = key.and_then(|key| self.statics.values.get(&key)) {
@@ -125,6 +126,16 @@ impl ProgramLowerer<'_> {
                 }
                 return;
             }
+            (Type::OneOf(id), _) => {
+                let ((ordinal, held, value), tag) =
+                    (self.alternative(id, constant), self.reprs.tag(ty));
+                self.encode(data, offset, held, value);
+                return write(
+                    data,
+                    offset + tag.offset,
+                    &ordinal.to_le_bytes()[..tag.scalar.bytes() as usize],
+                );
+            }
             (Type::Text(_, storage), _) => (None, storage),
             (Type::Array(item, storage), _) => (Some(item), storage),
             (
@@ -181,6 +192,9 @@ impl ProgramLowerer<'_> {
         let kind = self.types.kind(ty);
         if let Type::Nullable(inner) = kind {
             self.note_literals(inner, constant);
+        } else if let Type::OneOf(id) = kind {
+            let (_, held, value) = self.alternative(id, constant);
+            self.note_literals(held, value);
         } else if let Type::Tuple(id) = kind {
             self.tuple_parts(id, constant).for_each(|(ty, _, part)| self.note_literals(ty, part));
         } else if let Type::Array(item, storage) = kind {
@@ -206,6 +220,10 @@ impl ProgramLowerer<'_> {
         }
         let has_literal_array = match (self.types.kind(ty), constant) {
             (Type::Nullable(inner), _) => self.has_literal_array(inner, constant),
+            (Type::OneOf(id), _) => {
+                let (_, held, value) = self.alternative(id, constant);
+                self.has_literal_array(held, value)
+            }
             (Type::Tuple(id), _) => {
                 self.tuple_parts(id, constant).any(|(ty, _, part)| self.has_literal_array(ty, part))
             }
@@ -225,6 +243,20 @@ impl ProgramLowerer<'_> {
 }
 
 impl<'p> ProgramLowerer<'p> {
+    /// The ordinal, type and value of the alternative that a constant one-of tuple holds.
+    pub fn alternative<'c>(
+        &self,
+        tuple: klc_typed::AggregateId,
+        constant: &'c Constant,
+    ) -> (u32, TypeId, &'c Constant) {
+        let (ordinal, value) = if let Constant::Alternative(ordinal, value) = constant {
+            (*ordinal, &**value)
+        } else {
+            (0, &Constant::Default)
+        };
+        (ordinal, self.types.aggregates[tuple].attributes[ordinal as usize].ty, value)
+    }
+
     /// The type, offset and value of each attribute of a constant tuple.
     pub fn tuple_parts<'c>(
         &self,
@@ -257,6 +289,7 @@ pub fn number_bits(scalar: Scalar, constant: &Constant) -> u64 {
         | Constant::Text(_)
         | Constant::Tuple(_)
         | Constant::Array(_)
+        | Constant::Alternative(..)
         | Constant::Command(_) => 0,
     }
 }

@@ -75,12 +75,15 @@ pub enum StructureKind {
     Tuple {
         ordered: bool,
     },
+    OneOf,
 }
 
 #[derive(Debug)]
 pub struct Attribute {
     pub name: Name,
     pub ty: Expression,
+    /// False for an alternative with no type. Its `ty` is then an `Error` with the span of its name.
+    pub has_type: bool,
     /// `None` also for a gap or `Omit` before `Private`.
     pub default: Option<Expression>,
     pub private: bool,

@@ -6,8 +6,8 @@ use super::Parser;
 use super::line::{KeywordLine, Line};
 use crate::Symbol;
 use crate::ast::{
-    Alias, Attribute, Enum, EnumValue, ExpressionKind, Import, Invocation, Item, Module, Name,
-    StatementKind, Structure, StructureKind, Translation,
+    Alias, Attribute, Enum, EnumValue, Expression, ExpressionKind, Import, Invocation, Item,
+    Module, Name, StatementKind, Structure, StructureKind, Translation,
 };
 use crate::keyword::Keyword;
 
@@ -181,13 +181,32 @@ impl Parser<'_> {
             )
         } else {
             let ([name], [option]) = self.parameters(line);
-            (name, StructureKind::Tuple { ordered: self.flag(line, option, Symbol::ORDERED) })
+            let kind = match option {
+                Some(option) if super::parameters::is_named(&option, Symbol::ONE_OF) => {
+                    StructureKind::OneOf
+                }
+                _ => StructureKind::Tuple { ordered: self.flag(line, option, Symbol::ORDERED) },
+            };
+            (name, kind)
         };
         let (mut type_parameters, mut attributes, mut aliases) =
             (Vec::new(), Vec::new(), Vec::new());
+        let (is_one_of, reported) =
+            (matches!(kind, StructureKind::OneOf), self.lexer.diagnostics.len());
         self.open(line, name.as_name());
         while let Some(line) = self.next_line() {
             match line {
+                Line::Keyword(line) if line.keyword == Keyword::Attribute && is_one_of => {
+                    attributes.extend(self.alternative(&line));
+                }
+                Line::Keyword(line) if line.keyword == Keyword::Alias && is_one_of => {
+                    let diagnostic = Diagnostic::new(
+                        Code::MisplacedCommand,
+                        line.word,
+                        "an alternative has no alias",
+                    );
+                    self.lexer.report(diagnostic.with_help("remove this line"));
+                }
                 Line::Keyword(line) if line.keyword == Keyword::Attribute => {
                     attributes.extend(self.attribute(&line));
                 }
@@ -208,6 +227,14 @@ impl Parser<'_> {
                 other => self.misplaced(other),
             }
         }
+        if is_one_of && attributes.is_empty() && self.lexer.diagnostics.len() == reported {
+            let diagnostic = Diagnostic::new(
+                Code::MalformedDeclaration,
+                line.span,
+                "a one-of tuple needs at least one alternative",
+            );
+            self.lexer.report(diagnostic.with_help("add `atr name;` or `atr name, type;`"));
+        }
         let name = name.as_name()?;
         Some(Box::new(Structure { name, kind, type_parameters, attributes, aliases }))
     }
@@ -219,7 +246,32 @@ impl Parser<'_> {
             private = default.take_if(|given| super::parameters::is_named(given, Symbol::PRIVATE));
         }
         let private = self.flag(line, private, Symbol::PRIVATE);
-        Some(Attribute { name: name.as_name()?, ty, default, private })
+        Some(Attribute { name: name.as_name()?, ty, has_type: true, default, private })
+    }
+
+    fn alternative(&mut self, line: &KeywordLine) -> Option<Attribute> {
+        if self.arguments.len() == 1 && !line.failed {
+            let name = self.only_name(line)?;
+            return Some(Attribute {
+                name,
+                ty: Expression::error(name.span),
+                has_type: false,
+                default: None,
+                private: false,
+            });
+        }
+        let mut attribute = self.attribute(line)?;
+        if let Some(default) = attribute.default.take().filter(|_| !line.failed) {
+            let diagnostic = Diagnostic::new(
+                Code::MalformedDeclaration,
+                default.span,
+                "an alternative has no default value of its own",
+            );
+            self.lexer.report(
+                diagnostic.with_help("remove it; the tuple's default is its first alternative"),
+            );
+        }
+        Some(attribute)
     }
 
     fn alias(&mut self, line: &KeywordLine) -> Option<Alias> {

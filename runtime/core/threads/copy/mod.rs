@@ -166,6 +166,13 @@ impl Copier {
             StepKind::Inline => {
                 self.mend(Run { plan: inner, from, to, count: step.number as usize })
             }
+            StepKind::Alternative => {
+                let mut tag = [0; 4];
+                tag.as_mut_ptr().copy_from_nonoverlapping(from, step.number as usize);
+                let plan = *inner.cast::<*const Plan>().add(u32::from_le_bytes(tag) as usize);
+                let [from, to] = [from, to].map(|tag| tag.sub(step.offset as usize));
+                self.mend(Run { plan, from, to, count: 1 })
+            }
             StepKind::Record => self.record(*from.cast()).map(|copy| *to.cast() = copy),
             StepKind::Weak if (*from.cast::<Control>()).is_null() => Ok(()),
             StepKind::Weak => self.weak_references.push(to.cast()),
