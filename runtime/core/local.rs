@@ -5,6 +5,7 @@ use core::ptr::null_mut;
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use crate::abi::State;
+use crate::memory::cycles::Cycles;
 use crate::memory::destroy::Deferred;
 use crate::memory::pages::Pages;
 use crate::memory::shared::Dying;
@@ -20,6 +21,7 @@ pub struct Local {
     pub state: State,
     pub pages: Pages,
     pub deferred: Deferred,
+    pub cycles: Cycles,
     pub stack: Stack,
     /// What one `MCLI` command is printing, in a process with threads.
     pub line: Header,

@@ -5,6 +5,7 @@ use crate::abi::Word;
 use crate::errors::*;
 use crate::io::{child::*, file::*, streams::*, time::*, tree::*};
 use crate::kernels::{scan::*, sort::*};
+use crate::memory::{cycles::trial::*, cycles::*, traced::*};
 use crate::memory::{destroy::*, heap::*};
 use crate::process::{export::*, object::*, start::*};
 use crate::text::{append::*, classes::*, number::*, search::*, split::*, unicode::*};

@@ -95,8 +95,8 @@ pub const STATE_SYMBOL: &str = symbol!(kl_state);
 #[repr(C)]
 pub struct State {
     pub stack_limit: usize,
-    /// By size over 8: the first free block, whose first word is the next; or 0.
-    pub free: [usize; MAX_SMALL_BLOCK as usize / 8 + 1],
+    /// By [`Pool`], and by size over 8: the first free block, whose first word is the next; or 0.
+    pub free: [[usize; MAX_SMALL_BLOCK as usize / 8 + 1]; 2],
     /// Kept by generated code, only in programs that ask for it.
     pub record_count: u64,
     /// Always kept by the runtime; by inline allocation only in programs that ask for it.
@@ -110,6 +110,24 @@ pub struct State {
     /// In a program with threads: this thread's block of [`Object::thread_data_size`] bytes.
     pub thread_data: usize,
 }
+
+/// Which pages and free lists a block belongs to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Pool {
+    Plain,
+    /// Records that can form a cycle, which the collector must be able to list.
+    Traced,
+}
+
+impl Pool {
+    /// Where in the [`State`] its free list for a small size is.
+    pub const fn free_list(self, size: usize) -> usize {
+        core::mem::offset_of!(State, free) + self as usize * (MAX_SMALL_BLOCK as usize + 8) + size
+    }
+}
+
+/// In the size that a destroyed record keeps for its last weak reference: its pool is `Traced`.
+pub const ZOMBIE_TRACED: usize = 1;
 
 /// An error on its way, or one that a command has taken. All zeros is no error.
 #[repr(C)]
@@ -189,6 +207,11 @@ pub struct TypeInfo {
     pub copy_items: usize,
     /// The [`Plan`] of the record or of an item, if it can cross to another thread.
     pub plan: usize,
+    /// `(control)`, or `(data, count)` for items: shows the collector each reference that may lead to
+    /// a traced record. A record has one just if it is traced.
+    pub trace: usize,
+    /// 1 if a record's block starts with a weak count.
+    pub has_weak_count: usize,
 }
 
 /// A compiled program, as it describes itself to the runtime. Every function in it has C's

@@ -45,6 +45,22 @@ macro_rules! routines {
 mod layout;
 mod routines;
 
+impl abi::RuntimeFunction {
+    pub fn allocating(pool: abi::Pool) -> Self {
+        match pool {
+            abi::Pool::Plain => Self::Allocate,
+            abi::Pool::Traced => Self::AllocateTraced,
+        }
+    }
+
+    pub fn freeing(pool: abi::Pool) -> Self {
+        match pool {
+            abi::Pool::Plain => Self::Free,
+            abi::Pool::Traced => Self::FreeTraced,
+        }
+    }
+}
+
 /// All that generated code and the runtime share.
 pub mod abi {
     pub use crate::layout::*;

@@ -33,6 +33,15 @@ routines! {
     Allocate kl_allocate(I64, I32) -> I64;
     /// `(block, size)`. Generated code calls it for large blocks, and for all if memory is checked.
     Free kl_free(I64, I64);
+    /// The same two, for the traced pool.
+    AllocateTraced kl_allocate_traced(I64, I32) -> I64;
+    FreeTraced kl_free_traced(I64, I64);
+    /// `(block, size)`: frees a destroyed record's block, of either pool.
+    FreeZombie kl_free_zombie(I64, I64);
+    /// What a trace function calls: `(place)`, `(weak count)` and `(header, type)`.
+    TraceRecord kl_trace_record(I64);
+    TraceWeak kl_trace_weak(I64);
+    TraceArray kl_trace_array(I64, I32);
     /// `(control, limit)`: frees a text's block.
     FreeText kl_free_text(I64, I32);
     /// `(control, depth)`: frees an array's block without releasing its items.
@@ -195,6 +204,8 @@ routines! {
 
     CountSeparators kl_count_separators(I64, I32, I64, I32) -> I32;
     AppendParts kl_append_parts(I64, I64, I32, I64, I32) -> I32;
+
+    CollectCycles kl_collect_cycles();
 
     FindInteger kl_find_integer(I64, I32, I64) -> I32;
     SortNumbers kl_sort_numbers(I64, I32, I32) -> I32;

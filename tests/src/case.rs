@@ -39,6 +39,9 @@ pub fn run_case(path: &Path) -> Result<(), String> {
     {
         return Ok(());
     }
+    if variable("KL_COLLECT_ALWAYS").is_some() && !expected.leaks.is_empty() {
+        return Ok(());
+    }
     let modes = variable("KLC_TEST_MODES");
     let modes = modes.as_deref().unwrap_or(if valgrind { "memory" } else { "optimised,O0,memory" });
     modes.split(',').try_for_each(|mode| {

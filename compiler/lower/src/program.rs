@@ -14,6 +14,7 @@ use crate::abi::sites::Sites;
 use crate::abi::threads::Plans;
 use crate::abi::type_table::TypeTable;
 use crate::analysis::aliasing::WriteSummaries;
+use crate::analysis::cycles::Cycles;
 use crate::analysis::usage::ProgramUsage;
 use crate::glue::Glue;
 use crate::values::repr::Reprs;
@@ -24,7 +25,11 @@ pub fn lower(program: &typed::Program, sources: &Sources, options: &LowerOptions
     let reprs = Reprs::new(&program.types);
     let usage = ProgramUsage::of(program, &reprs);
     let summaries = WriteSummaries::of(program, &reprs, &usage);
+    let cycles = Cycles::of(program, &usage);
+    let has_exports = program.functions.values().any(|function| function.export.is_some());
     let mut output = ir::Program {
+        // Another object in the process may have started the collector.
+        collects: cycles.any() || has_exports,
         check_memory: options.check_memory,
         counts_allocations: usage.counts_allocations,
         ..Default::default()
@@ -41,7 +46,8 @@ pub fn lower(program: &typed::Program, sources: &Sources, options: &LowerOptions
         sites: Sites::new(&mut output),
         type_table: TypeTable::new(program, object, &mut output),
         object,
-        has_exports: program.functions.values().any(|function| function.export.is_some()),
+        has_exports,
+        cycles,
         statics: Statics::default(),
         shared_types: SharedTypes::default(),
         plans: Plans::default(),
@@ -79,6 +85,7 @@ pub struct ProgramLowerer<'p> {
     /// The `abi::Object`.
     pub object: DataId,
     pub has_exports: bool,
+    pub cycles: Cycles,
     pub statics: Statics,
     pub shared_types: SharedTypes,
     pub plans: Plans,

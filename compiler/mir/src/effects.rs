@@ -49,7 +49,8 @@ impl Heap {
     pub fn writes(self) -> &'static [Region] {
         match self {
             Heap::Untouched => &[],
-            Heap::Allocates => &[Region::STATE],
+            // A collection of cycles may release anything.
+            Heap::Allocates => &[Region::CONTROL, Region::STATE],
             Heap::Retains => &[Region::CONTROL],
             Heap::Releases | Heap::Frees => &[Region::CONTROL, Region::STATE],
         }

@@ -1,7 +1,7 @@
 //! Instructions and terminators.
 
 use cranelift_entity::entity_impl;
-use klc_runtime::abi::RuntimeFunction;
+use klc_runtime::abi::{Pool, RuntimeFunction};
 
 use super::{Block, FunctionId, ImportId, Position, Scalar, Signature, Value, Values, Vector};
 
@@ -67,14 +67,17 @@ pub enum Operation {
     // The `expand` pass replaces these, so that code generation never sees them.
     /// A block of `size` bytes, a multiple of 8 and at least 16, or 0 if memory has run out.
     /// `kind` is its type number. Its contents, control word included, are undefined. If a
-    /// branch on it follows at once, nothing uses the result on the side where it is 0.
+    /// branch on it follows at once, nothing uses the result on the side where it is 0. In a program
+    /// that [`crate::Program::collects`], it may first collect cycles.
     Allocate {
         size: u32,
         kind: Value,
+        pool: Pool,
     },
     Free {
         block: Value,
         size: u32,
+        pool: Pool,
     },
     /// Adds one to the count of the block, if there is one.
     Retain(Held),

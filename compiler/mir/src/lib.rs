@@ -6,6 +6,7 @@
 #![deny(clippy::wildcard_enum_match_arm)]
 
 mod builder;
+mod components;
 mod effects;
 mod flow;
 mod function;
@@ -17,6 +18,7 @@ mod vector;
 pub mod verify;
 
 pub use builder::{Builder, Pointer};
+pub use components::components;
 pub use effects::*;
 pub use flow::*;
 pub use function::*;
@@ -35,6 +37,8 @@ pub struct Program {
     pub check_memory: bool,
     /// Inline allocation keeps `State::allocation_count`.
     pub counts_allocations: bool,
+    /// An allocation may collect cycles, which needs every count to be right.
+    pub collects: bool,
     /// In a program with threads: the data of which each has its own, by its offset from
     /// `State::thread_data`. The state is then each thread's own too.
     pub thread_offsets: Option<SecondaryMap<DataId, Option<u32>>>,

@@ -1,6 +1,7 @@
 //! Reads back the functions that the printer writes, so that a pass can be tested on MIR written
 //! for it. Imports, data and indirect calls have no syntax here; `data0` is 64 zeros.
 
+use klc_runtime::abi::Pool;
 use std::collections::VecDeque;
 use std::str::FromStr;
 
@@ -165,8 +166,12 @@ impl<'a> Parser<'a> {
             "Zero" => Operation::Zero { to: self.value()?, size: self.value()? },
             "Call" => Operation::Call(self.call(0)?, std::mem::take(results)),
             "StackPointer" => Operation::StackPointer,
-            "Allocate" => Operation::Allocate { kind: self.value()?, size: self.size()? },
-            "Free" => Operation::Free { block: self.value()?, size: self.size()? },
+            "Allocate" => {
+                Operation::Allocate { kind: self.value()?, size: self.size()?, pool: self.pool() }
+            }
+            "Free" => {
+                Operation::Free { block: self.value()?, size: self.size()?, pool: self.pool() }
+            }
             "Retain" => Operation::Retain(self.held()?),
             "Release" => Operation::Release(self.held()?, self.destroyer()?, self.value()?),
             name => return Err(format!("`{name}` is not an operation")),
@@ -215,6 +220,14 @@ impl<'a> Parser<'a> {
         let numbers = self.word()?.strip_prefix('@').and_then(|it| it.split_once('.'));
         let (class, part) = numbers.ok_or("a region is written `@class.part`")?;
         Ok(Region { class: number(class)?, part: number(part)? })
+    }
+
+    fn pool(&mut self) -> Pool {
+        if self.words.pop_front_if(|word| *word == "traced").is_some() {
+            Pool::Traced
+        } else {
+            Pool::Plain
+        }
     }
 
     fn size(&mut self) -> Parsed<u32> {

@@ -1,5 +1,6 @@
 //! The text form of MIR.
 
+use klc_runtime::abi::Pool;
 use std::fmt::{self, Display, Formatter};
 
 use crate::{
@@ -132,8 +133,12 @@ impl Printer<'_> {
             Operation::Zero { .. } => format!("Zero {all}"),
             Operation::Call(call, _) => format!("Call {}", self.call(call)),
             Operation::StackPointer => "StackPointer".to_string(),
-            Operation::Allocate { size, .. } => format!("Allocate {all} size {size}"),
-            Operation::Free { size, .. } => format!("Free {all} size {size}"),
+            Operation::Allocate { size, pool, .. } => {
+                format!("Allocate {all} size {size}{}", pool_mark(*pool))
+            }
+            Operation::Free { size, pool, .. } => {
+                format!("Free {all} size {size}{}", pool_mark(*pool))
+            }
             Operation::Retain(held) => format!("Retain {}", self.held(*held)),
             Operation::Release(held, destroyer, depth) => {
                 let destroyer = self.destroyer(*destroyer);
@@ -228,5 +233,12 @@ impl Printer<'_> {
             Some(Constant::Slot(slot)) => slot.to_string(),
             Some(Constant::State) => "state".to_string(),
         }
+    }
+}
+
+fn pool_mark(pool: Pool) -> &'static str {
+    match pool {
+        Pool::Plain => "",
+        Pool::Traced => " traced",
     }
 }

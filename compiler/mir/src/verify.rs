@@ -151,7 +151,7 @@ impl Verifier<'_> {
                 result.is_none()
             }
             Operation::StackPointer => result == Some(I64),
-            Operation::Allocate { size, kind } => {
+            Operation::Allocate { size, kind, .. } => {
                 of(kind) == I32 && result == Some(I64) && *size >= 16 && size % 8 == 0
             }
             Operation::Free { block, .. } => of(block) == I64 && result.is_none(),

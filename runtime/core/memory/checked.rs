@@ -2,7 +2,10 @@
 
 use core::ptr::null_mut;
 
+use crate::abi::Pool;
 use crate::errors::report::Report;
+use crate::memory::cycles::{self, Reason};
+use crate::memory::traced;
 use crate::memory::{heap, types};
 use crate::{fault, os};
 
@@ -37,6 +40,15 @@ pub unsafe fn is_on() -> bool {
     CHECKER.on
 }
 
+pub unsafe fn is_mixed() -> bool {
+    CHECKER.mixed
+}
+
+/// Whether a block that is being freed came from here.
+pub unsafe fn has_made(block: *mut u8) -> bool {
+    !CHECKER.mixed || LOCK.with(|| CHECKER.capacity > 0 && (*find(!(block as usize))).key != 0)
+}
+
 /// Notes how a program or an object was compiled, before any of its code runs.
 pub unsafe fn add_object(checked: bool) {
     if !checked {
@@ -69,6 +81,9 @@ pub unsafe fn empty_free_lists() {
     for size in (16..=heap::MAX_SMALL).step_by(8) {
         while let Some(block) = heap::pop(size) {
             free(block, size);
+        }
+        while let Some(block) = heap::pop_from(Pool::Traced, size) {
+            traced::free_if_listed(block, size);
         }
     }
 }
@@ -132,6 +147,9 @@ pub unsafe fn report_leaks() -> bool {
             report.text("\n");
             from = next + 1;
         }
+        report.finish();
+        cycles::run(Reason::Leaks);
+        let mut report = Report::new();
         report.text("help: records in a cycle keep each other alive; ");
         report.text("break the cycle, or use `WeakRef`\n");
         report.finish();

@@ -2,9 +2,11 @@
 
 use core::ptr::{copy_nonoverlapping, null_mut};
 
-use crate::abi::{MAX_SMALL_BLOCK, MIN_BLOCK};
+use crate::abi::{MAX_SMALL_BLOCK, MIN_BLOCK, Pool};
 use crate::local::{Local, local};
 use crate::memory::checked;
+use crate::memory::cycles::{self, Reason};
+use crate::memory::pages::CARVE_STEP;
 use crate::memory::pages::pages;
 use crate::os;
 
@@ -41,7 +43,7 @@ pub unsafe fn allocate(size: usize, type_number: u32) -> *mut u8 {
 #[inline(always)]
 pub unsafe fn free(block: *mut u8, size: usize) {
     if size <= MAX_SMALL && !checked::is_on() {
-        push(block, size);
+        push_to(Pool::Plain, block, size);
     } else {
         free_slowly(block, size);
     }
@@ -69,14 +71,19 @@ pub unsafe fn resize(
 
 /// The head of the free list for a small size.
 #[inline(always)]
-pub unsafe fn free_list(local: *mut Local, size: usize) -> *mut *mut u8 {
-    (&raw mut (*local).state.free).cast::<*mut u8>().add(size / 8)
+pub unsafe fn free_list(local: *mut Local, pool: Pool, size: usize) -> *mut *mut u8 {
+    (&raw mut (*local).state).byte_add(pool.free_list(size)).cast()
 }
 
 #[inline(always)]
 pub unsafe fn pop(size: usize) -> Option<*mut u8> {
+    pop_from(Pool::Plain, size)
+}
+
+#[inline(always)]
+pub unsafe fn pop_from(pool: Pool, size: usize) -> Option<*mut u8> {
     let local = local();
-    let list = free_list(local, size);
+    let list = free_list(local, pool, size);
     let block = *list;
     if block.is_null() {
         return None;
@@ -87,8 +94,8 @@ pub unsafe fn pop(size: usize) -> Option<*mut u8> {
 }
 
 #[inline(always)]
-unsafe fn push(block: *mut u8, size: usize) {
-    let list = free_list(local(), size);
+pub unsafe fn push_to(pool: Pool, block: *mut u8, size: usize) {
+    let list = free_list(local(), pool, size);
     *block.cast() = *list;
     *list = block;
 }
@@ -97,14 +104,27 @@ unsafe fn push(block: *mut u8, size: usize) {
 unsafe fn allocate_slowly(size: usize, type_number: u32) -> *mut u8 {
     if checked::is_on() {
         (*local()).state.allocation_count += 1;
+        cycles::note_growth(size);
         checked::allocate(size, type_number)
     } else if size > MAX_SMALL {
         (*local()).state.allocation_count += 1;
         take_large(0, size, || os::allocate(size))
     } else {
-        pages().refill(size);
-        pop(size).unwrap_or(null_mut())
+        refill(Pool::Plain, size)
     }
+}
+
+/// A small block whose free list is empty, or null. A collection may fill the list, or make room.
+pub unsafe fn refill(pool: Pool, size: usize) -> *mut u8 {
+    let reused = if pool == Pool::Traced { cycles::take_freed() } else { 0 };
+    cycles::note_growth(CARVE_STEP + reused);
+    let take = || {
+        pop_from(pool, size).or_else(|| {
+            pages().refill(pool, size);
+            pop_from(pool, size)
+        })
+    };
+    take().or_else(|| cycles::run(Reason::OutOfMemory).then(take)?).unwrap_or(null_mut())
 }
 
 #[inline(never)]
@@ -113,18 +133,21 @@ unsafe fn free_slowly(block: *mut u8, size: usize) {
         return;
     }
     if size <= MAX_SMALL {
-        push(block, size);
+        push_to(Pool::Plain, block, size);
     } else {
         pages().large_block_changed(size, 0);
+        cycles::note_shrinking(size);
         os::free(block);
     }
 }
 
 /// Asks libc for a large block in place of one of `old` bytes, after free pages have made way.
 unsafe fn take_large(old: usize, new: usize, ask: impl Fn() -> *mut u8) -> *mut u8 {
+    cycles::note_growth(new.saturating_sub(old));
     pages().make_way(new.saturating_sub(old));
     let mut block = ask();
     if block.is_null() {
+        cycles::run(Reason::OutOfMemory);
         pages().release_all();
         block = ask();
     }

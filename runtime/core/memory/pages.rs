@@ -6,6 +6,7 @@
 
 use core::ptr::null_mut;
 
+use crate::abi::Pool;
 use crate::local::local;
 use crate::memory::checked;
 use crate::memory::heap::{MAX_SMALL, free_list};
@@ -15,8 +16,10 @@ use crate::os;
 const PAGE: usize = 64 << 10;
 /// Keeps blocks of 32 and 64 bytes within one cache line.
 const FIRST_BLOCK: usize = 64;
+/// What the collector keeps before the blocks of a traced page.
+pub const TRACED_NOTES: usize = 1024;
 /// Carving in steps leaves the rest of a little-used page untouched.
-const CARVE_STEP: usize = 4 << 10;
+pub const CARVE_STEP: usize = 4 << 10;
 const SPARE_PAGES: usize = 6;
 const HUGE_PAGE: usize = 2 << 20;
 /// From here on a partly used huge page wastes under a tenth.
@@ -25,21 +28,33 @@ const HUGE_PAGES_FROM: usize = 20 << 20;
 const SMALL_FOOTPRINT: usize = 2 << 20;
 
 #[repr(C)]
-struct Page {
+pub struct Page {
     /// In the pool, or among the pages that a sweep has met.
     next: *mut Page,
-    carved: u32,
+    pub carved: u32,
     /// Zero, except during a sweep.
     free: u32,
     /// Among the pages that are in use.
     newer: *mut Page,
     older: *mut Page,
+    /// The size of its blocks if they are traced, and otherwise 0.
+    pub traced_size: u32,
+}
+
+impl Page {
+    pub fn around(block: *mut u8) -> *mut Page {
+        block.map_addr(|address| address & !(PAGE - 1)).cast()
+    }
+
+    pub unsafe fn blocks(page: *mut Page) -> *mut u8 {
+        page.cast::<u8>().add(FIRST_BLOCK + if (*page).traced_size == 0 { 0 } else { TRACED_NOTES })
+    }
 }
 
 /// All zeros is a heap with no pages.
 pub struct Pages {
-    /// By size over 8: the page being carved.
-    carving: [*mut Page; MAX_SMALL / 8 + 1],
+    /// By pool, and by size over 8: the page being carved.
+    carving: [[*mut Page; MAX_SMALL / 8 + 1]; 2],
     /// The pages in use, so that a thread can give back even those that a cycle keeps.
     newest: *mut Page,
     /// Wholly free pages.
@@ -69,9 +84,11 @@ pub unsafe fn pages<'a>() -> &'a mut Pages {
 
 impl Pages {
     /// Fills an empty free list, in address order, unless memory has run out.
-    pub unsafe fn refill(&mut self, size: usize) {
-        let capacity = (PAGE - FIRST_BLOCK) / size;
-        let mut page = self.carving[size / 8];
+    pub unsafe fn refill(&mut self, pool: Pool, size: usize) {
+        let (notes, traced_size) =
+            if pool == Pool::Traced { (TRACED_NOTES, size as u32) } else { (0, 0) };
+        let capacity = (PAGE - FIRST_BLOCK - notes) / size;
+        let mut page = self.carving[pool as usize][size / 8];
         if page.is_null() || (*page).carved as usize == capacity {
             let Some(taken) = self.take_page(size) else { return };
             page = taken;
@@ -81,23 +98,35 @@ impl Pages {
                 free: 0,
                 newer: null_mut(),
                 older: self.newest,
+                traced_size,
             };
+            page.cast::<u8>().add(FIRST_BLOCK).write_bytes(0, notes);
             if let Some(older) = self.newest.as_mut() {
                 older.newer = page;
             }
             self.newest = page;
-            self.carving[size / 8] = page;
+            self.carving[pool as usize][size / 8] = page;
         }
         let carved = (*page).carved as usize;
         let count = (CARVE_STEP / size).min(capacity - carved);
-        let mut block = page.cast::<u8>().add(FIRST_BLOCK + carved * size);
-        *free_list(local(), size) = block;
+        let mut block = Page::blocks(page).add(carved * size);
+        *free_list(local(), pool, size) = block;
         for _ in 1..count {
             *block.cast() = block.add(size);
             block = block.add(size);
         }
         *block.cast::<*mut u8>() = null_mut();
         (*page).carved += count as u32;
+    }
+
+    /// The bytes that the heap has from the system.
+    pub fn size(&self) -> usize {
+        self.small + self.large
+    }
+
+    pub unsafe fn in_use(&self) -> impl Iterator<Item = *mut Page> + use<> {
+        let present = |page: *mut Page| (!page.is_null()).then_some(page);
+        core::iter::successors(present(self.newest), move |&page| present((*page).older))
     }
 
     /// Gives free pages back to the system, as far as so many more bytes would make a new peak.
@@ -121,7 +150,7 @@ impl Pages {
 
     /// Gives back every page that holds no block, those kept in reserve too.
     pub unsafe fn release_unused(&mut self) {
-        self.carving = [null_mut(); _];
+        self.carving = [[null_mut(); _]; _];
         self.sweep();
         self.release_reserves();
     }
@@ -261,26 +290,28 @@ impl Pages {
             // An unchecked object may have put blocks from `malloc` in the lists.
             return;
         }
-        let kept: usize =
-            (16..=MAX_SMALL).step_by(8).map(|size| self.sweep_list(size) * size).sum();
+        let mut kept = 0;
+        for pool in [Pool::Plain, Pool::Traced] {
+            let sizes = (16..=MAX_SMALL).step_by(8);
+            kept += sizes.map(|size| self.sweep_list(pool, size) * size).sum::<usize>();
+        }
         // Visiting a block that is reclaimed is paid for by its carving; the others by new memory.
         self.debt = kept / 16;
         self.keep_spare(Pages::take_pooled);
     }
 
     /// Gives the number of blocks left in the list.
-    unsafe fn sweep_list(&mut self, size: usize) -> usize {
-        let page_of =
-            |block: *mut u8| block.map_addr(|address| address & !(PAGE - 1)).cast::<Page>();
+    #[inline(never)]
+    unsafe fn sweep_list(&mut self, pool: Pool, size: usize) -> usize {
         // The page being carved stays, or two sizes of temporary would take one page from each other.
-        let carving = self.carving[size / 8];
+        let carving = self.carving[pool as usize][size / 8];
         let is_free = |page: *mut Page| (*page).free == (*page).carved && page != carving;
 
         let mut met: *mut Page = null_mut();
         let (mut kept, mut reclaimed) = (0, 0);
-        let mut block = *free_list(local(), size);
+        let mut block = *free_list(local(), pool, size);
         while !block.is_null() {
-            let page = page_of(block);
+            let page = Page::around(block);
             if (*page).free == 0 {
                 (*page).next = met;
                 met = page;
@@ -295,10 +326,10 @@ impl Pages {
         }
 
         if reclaimed > 0 {
-            let mut link = free_list(local(), size);
+            let mut link = free_list(local(), pool, size);
             for _ in 0..kept {
                 let mut block = *link;
-                while is_free(page_of(block)) {
+                while is_free(Page::around(block)) {
                     block = *block.cast();
                 }
                 *link = block;

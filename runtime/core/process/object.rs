@@ -9,6 +9,7 @@ use crate::abi::{
 use crate::errors::{Outcome, Raised, out_of_memory, raise};
 use crate::io::streams;
 use crate::local::{self, call_generated, first};
+use crate::memory::cycles::{self, Reason};
 use crate::memory::pages::pages;
 use crate::memory::{checked, types};
 use crate::os;
@@ -193,6 +194,7 @@ impl Object {
             link = &raw mut (**link).next;
         }
         *link = self.next;
+        cycles::run(Reason::Unload(self.type_numbers()));
         types::remove(self.type_numbers());
         os::free(core::mem::take(&mut self.thread_data));
         self.is_loaded = false;

@@ -7,6 +7,7 @@ use crate::errors::{Outcome, Raised, kl_drop_error, pending, raise};
 use crate::io::streams;
 use crate::local::{Local, call_generated, first, local, set_local};
 use crate::memory::checked;
+use crate::memory::cycles::{self, Reason};
 use crate::os::{self, Condition};
 use crate::process::object::Object;
 use crate::process::stack::{self, Stack};
@@ -112,6 +113,7 @@ unsafe extern "C" fn run(thread: *mut u8) -> *mut u8 {
 }
 
 unsafe fn release(own: *mut Local) {
+    cycles::run(Reason::Ending);
     (*own).line.release(crate::abi::TYPE_TEXT);
     if checked::is_on() {
         checked::empty_free_lists();

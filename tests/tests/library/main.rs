@@ -1,5 +1,6 @@
 //! The standard library and the runtime beneath it. `tests/kl/library` has a case for each command.
 
+mod cycles;
 mod examples;
 mod externals;
 mod files;

@@ -32,6 +32,7 @@ pub struct TypeTable {
 pub struct Row {
     name: String,
     item_size: u32,
+    has_weak_count: bool,
     /// The functions of a `TypeInfo`, by their offsets.
     functions: Vec<(usize, Address)>,
 }
@@ -120,13 +121,15 @@ impl TypeTable {
             addresses.extend(fields.map(|(offset, address)| ((start + offset) as u32, address)));
             bytes[start + offset_of!(TypeInfo, item_size)..][..4]
                 .copy_from_slice(&row.item_size.to_le_bytes());
+            bytes[start + offset_of!(TypeInfo, has_weak_count)] = row.has_weak_count.into();
         }
         let data = &mut output.data[self.data];
         (data.size, data.bytes, data.addresses) = (bytes.len() as u32, bytes, addresses);
     }
 }
 
-fn string(text: &str) -> Data {
+/// A NUL-ended string.
+pub fn string(text: &str) -> Data {
     let bytes: Vec<u8> = text.bytes().chain([0]).collect();
     Data { name: "name".into(), size: bytes.len() as u32, bytes, ..Data::default() }
 }
@@ -172,11 +175,15 @@ impl ProgramLowerer<'_> {
         let row = self.type_table.families[record].start;
         if self.type_table.rows[row as usize].functions.is_empty() {
             let destroy = Address::Function(self.glue(Glue::DestroyRecord(record)));
-            let (name, functions) = (
-                self.types.aggregates[record].name.clone(),
-                vec![(offset_of!(TypeInfo, destroy), destroy)],
-            );
-            self.type_table.rows[row as usize] = Row { name, item_size: 0, functions };
+            let mut functions = vec![(offset_of!(TypeInfo, destroy), destroy)];
+            if self.cycles.is_traced(record) {
+                let trace = Address::Function(self.glue(Glue::TraceRecord(record)));
+                functions.push((offset_of!(TypeInfo, trace), trace));
+            }
+            let name = self.types.aggregates[record].name.clone();
+            let has_weak_count = self.type_table.weak[record];
+            self.type_table.rows[row as usize] =
+                Row { name, item_size: 0, has_weak_count, functions };
         }
         row
     }
@@ -229,9 +236,18 @@ impl ProgramLowerer<'_> {
         for (_, offset, glue) in wanted.into_iter().filter(|(needed, ..)| *needed && in_place) {
             functions.push((offset, Address::Function(self.glue(glue))));
         }
+        if self.cycles.leads_to_traced(self.types, item) {
+            let trace = Address::Function(self.glue(Glue::TraceItems(item)));
+            functions.push((offset_of!(TypeInfo, trace), trace));
+        }
         let name = format!("TArray[{}]", self.type_name(item));
         let row = self.type_table.rows.len() as u32;
-        self.type_table.rows.push(Row { name, item_size: repr.size, functions });
+        self.type_table.rows.push(Row {
+            name,
+            item_size: repr.size,
+            has_weak_count: false,
+            functions,
+        });
         self.type_table.arrays.insert(item, row);
         row
     }

@@ -2,6 +2,7 @@
 
 pub mod aliasing;
 pub mod cursor;
+pub mod cycles;
 pub mod last_use;
 pub mod paths;
 pub mod usage;

@@ -3,7 +3,7 @@
 use std::mem::offset_of;
 
 use klc_mir::{Binary, Condition, Destroyer, Held, Operation, Pointer, Region, Scalar, Value};
-use klc_runtime::abi::{self, RuntimeFunction, State};
+use klc_runtime::abi::{self, Pool, RuntimeFunction, State};
 use klc_typed::{AggregateId, Storage, Type, TypeId};
 
 use crate::function::FunctionLowerer;
@@ -159,14 +159,16 @@ impl FunctionLowerer<'_, '_> {
         if block.weak {
             let zero = self.ir.word(0u64);
             self.ir.store_at(control.into(), Region::CONTROL, zero);
+            let mark = if block.pool == Pool::Traced { abi::ZOMBIE_TRACED as u64 } else { 0 };
+            let size = self.ir.with_constant(Binary::Or, size, mark);
             self.ir.store_at(Pointer::from(control).at(ZOMBIE_SIZE), Region::ANY, size);
             let weak = self.ir.resolve(Pointer::from(control).at(abi::WEAK_COUNT));
             let destroyer = Destroyer::Function(self.lowerer.glue(Glue::FreeWeak));
             self.ir.effect(Operation::Release(Held::Block(weak), destroyer, self.destroy_depth));
         } else if block.size_field.is_some() {
-            self.ir.call_runtime(RuntimeFunction::Free, &[control, size]);
+            self.ir.call_runtime(RuntimeFunction::freeing(block.pool), &[control, size]);
         } else {
-            self.ir.effect(Operation::Free { block: control, size: block.size });
+            self.ir.effect(Operation::Free { block: control, size: block.size, pool: block.pool });
         }
         self.return_values(&[]);
     }
@@ -178,7 +180,7 @@ impl FunctionLowerer<'_, '_> {
             Pointer::from(block).at(ZOMBIE_SIZE - abi::WEAK_COUNT),
             Region::ANY,
         );
-        self.ir.call_runtime(RuntimeFunction::Free, &[block, size]);
+        self.ir.call_runtime(RuntimeFunction::FreeZombie, &[block, size]);
         self.return_values(&[]);
     }
 

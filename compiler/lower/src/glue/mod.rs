@@ -6,6 +6,7 @@ mod copy;
 pub mod destroy;
 mod hash;
 pub mod print;
+mod trace;
 
 use klc_mir::Scalar::{I32, I64};
 use klc_mir::{Callee, CallingConvention, Function, Scalar, Signature, Value, Values};
@@ -35,6 +36,10 @@ pub enum Glue {
     DestroyArray(TypeId),
     DestroyRecord(AggregateId),
     FreeWeak,
+    /// `(control)`, `(data, count)` and `(value)`: show references to the cycle collector.
+    TraceRecord(AggregateId),
+    TraceItems(TypeId),
+    TraceValue(TypeId),
     /// `(left, right)`: gives an ordering.
     Compare(TypeId, Relation),
     /// `(data, count, data, count)`.
@@ -62,6 +67,8 @@ impl Glue {
             Glue::Drop(_) | Glue::DestroyArray(_) | Glue::DestroyRecord(_) | Glue::FreeWeak => {
                 (false, &[I64, I32], &[])
             }
+            Glue::TraceRecord(_) | Glue::TraceValue(_) => (false, &[I64], &[]),
+            Glue::TraceItems(_) => (false, &[I64, I32], &[]),
             Glue::Compare(..) | Glue::CompareRecords(..) => (true, &[I64, I64], &[I32]),
             Glue::CompareItems(..) => (true, &[I64, I32, I64, I32], &[I32]),
             Glue::Hash(_) => (true, &[I64, I64], &[I64]),
@@ -86,6 +93,9 @@ impl Glue {
             Glue::DestroyArray(item) => ("destroy items", lowerer.type_name(item)),
             Glue::DestroyRecord(id) => ("destroy", lowerer.types.aggregates[id].name.clone()),
             Glue::FreeWeak => ("free", "WeakRef".to_owned()),
+            Glue::TraceRecord(id) => ("trace", lowerer.types.aggregates[id].name.clone()),
+            Glue::TraceItems(item) => ("trace items", lowerer.type_name(item)),
+            Glue::TraceValue(ty) => ("trace", lowerer.type_name(ty)),
             Glue::Compare(ty, _) => ("compare", lowerer.type_name(ty)),
             Glue::CompareItems(item, _) => ("compare items", lowerer.type_name(item)),
             Glue::CompareRecords(id, _) => ("compare", lowerer.types.aggregates[id].name.clone()),
@@ -114,6 +124,9 @@ impl ProgramLowerer<'_> {
                 Glue::DestroyArray(item) => this.destroy_array_body(item),
                 Glue::DestroyRecord(record) => this.destroy_record_body(record),
                 Glue::FreeWeak => this.free_weak_body(),
+                Glue::TraceRecord(record) => this.trace_record_body(record),
+                Glue::TraceItems(item) => this.trace_items_body(item),
+                Glue::TraceValue(ty) => this.trace_value_body(ty),
                 Glue::Compare(ty, test) => this.compare_body(ty, test),
                 Glue::CompareItems(item, test) => this.compare_items_body(item, test),
                 Glue::CompareRecords(record, test) => this.compare_records_body(record, test),

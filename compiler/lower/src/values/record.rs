@@ -1,7 +1,7 @@
 //! Records: their blocks, their type numbers, and `Create`.
 
 use klc_mir::{self as ir, Address, Binary, Condition, Operation, Pointer, Region, Scalar, Value};
-use klc_runtime::abi::{self, RuntimeFunction};
+use klc_runtime::abi::{self, Pool, RuntimeFunction};
 use klc_typed::{AggregateId, Expression, Storage, Type, TypeId};
 
 use crate::abi::sites::Fault;
@@ -21,6 +21,7 @@ pub struct RecordLayout {
     pub size: u32,
     /// It starts with a weak count.
     pub weak: bool,
+    pub pool: Pool,
     /// Where a record with tails keeps its block's size.
     pub size_field: Option<u32>,
 }
@@ -36,6 +37,7 @@ impl ProgramLowerer<'_> {
         RecordLayout {
             size: end + 8 * (u32::from(tails) + u32::from(weak)),
             weak,
+            pool: if self.cycles.is_traced(record) { Pool::Traced } else { Pool::Plain },
             size_field: tails.then_some(end),
         }
     }
@@ -134,8 +136,13 @@ impl<'p> FunctionLowerer<'_, 'p> {
             }
         }
         let start = match block.size_field {
-            Some(_) => self.ir.call_runtime(RuntimeFunction::Allocate, &[size, kind])[0],
-            None => self.ir.value(Scalar::I64, Operation::Allocate { size: block.size, kind }),
+            Some(_) => {
+                self.ir.call_runtime(RuntimeFunction::allocating(block.pool), &[size, kind])[0]
+            }
+            None => self.ir.value(
+                Scalar::I64,
+                Operation::Allocate { size: block.size, kind, pool: block.pool },
+            ),
         };
         let allocated = self.ir.is_not_zero(start);
         self.require(allocated, Fault::OutOfMemory);

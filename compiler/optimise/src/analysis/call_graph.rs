@@ -1,6 +1,7 @@
 //! Which functions call which, and the order in which to take them.
 
 use cranelift_entity::{EntityRef, SecondaryMap};
+use klc_runtime::abi::Pool;
 use rayon::prelude::*;
 
 use crate::analysis::destroyers::Destroyers;
@@ -50,7 +51,7 @@ impl CallGraph {
 
         let mut levels: Vec<Vec<Scc>> = Vec::new();
         let mut heights = vec![0; callees.len()];
-        for members in components(&callees) {
+        for members in klc_mir::components(&callees) {
             let all = members.iter().flat_map(|member| &callees[member.index()]);
             let level = all.map(|callee| heights[callee.index()]).max().unwrap_or(0);
             members.iter().for_each(|member| heights[member.index()] = level + 1);
@@ -85,7 +86,7 @@ pub fn callees_of(function: &Function) -> Vec<FunctionId> {
 fn only_frees(function: &Function) -> Option<u32> {
     let [entry] = function.blocks.values().as_slice() else { return None };
     match entry.instructions[..] {
-        [Instruction { operation: Operation::Free { block, size }, .. }] => {
+        [Instruction { operation: Operation::Free { block, size, pool: Pool::Plain }, .. }] => {
             (entry.parameters.first() == Some(&block)).then_some(size)
         }
         _ => None,
@@ -122,44 +123,4 @@ pub fn addresses_in_data(program: &Program) -> impl Iterator<Item = FunctionId> 
         Address::Function(id) => Some(*id),
         _ => None,
     })
-}
-
-/// Tarjan's strongly connected components, callees first, without recursion.
-fn components(callees: &[Vec<FunctionId>]) -> Vec<Vec<FunctionId>> {
-    const UNSEEN: usize = 0;
-    const FINISHED: usize = usize::MAX;
-    let mut lowest = vec![UNSEEN; callees.len()];
-    let mut open = Vec::new();
-    let mut components = Vec::new();
-    for root in 0..callees.len() {
-        if lowest[root] != UNSEEN {
-            continue;
-        }
-        // Each step is a function, the height of `open` with it, and its next callee.
-        let mut path = vec![(root, 1, 0)];
-        open.push(FunctionId::new(root));
-        lowest[root] = 1;
-        while let Some(&mut (caller, height, ref mut next)) = path.last_mut() {
-            match callees[caller].get(*next).map(|callee| callee.index()) {
-                Some(callee) if lowest[callee] == UNSEEN => {
-                    open.push(FunctionId::new(callee));
-                    lowest[callee] = open.len();
-                    path.push((callee, open.len(), 0));
-                }
-                Some(callee) => {
-                    *next += 1;
-                    lowest[caller] = lowest[caller].min(lowest[callee]);
-                }
-                None => {
-                    path.pop();
-                    if lowest[caller] == height {
-                        let members: Vec<FunctionId> = open.drain(height - 1..).rev().collect();
-                        members.iter().for_each(|member| lowest[member.index()] = FINISHED);
-                        components.push(members);
-                    }
-                }
-            }
-        }
-    }
-    components
 }

@@ -50,9 +50,11 @@ impl Destroyers {
 
 /// The destroy functions that a destroy function names, unless it may run others too.
 fn released_by(function: &Function) -> Option<Reached> {
-    use RuntimeFunction::{DestroyDeep, Free};
-    // The first only puts off the function's own block, and the second frees it.
-    let is_harmless = |callee: &Callee| matches!(callee, Callee::Runtime(DestroyDeep | Free));
+    use RuntimeFunction::{DestroyDeep, Free, FreeTraced, FreeZombie};
+    // The first only puts off the function's own block, and the others free it.
+    let is_harmless = |callee: &Callee| {
+        matches!(callee, Callee::Runtime(DestroyDeep | Free | FreeTraced | FreeZombie))
+    };
     let mut found = Reached::new();
     for data in function.blocks.values() {
         data.calls().all(|call| is_harmless(&call.callee)).then_some(())?;

@@ -86,10 +86,13 @@ impl CallEffects {
         use RuntimeFunction::*;
         match runtime_function {
             CompareBytes | HashBytes | DecodeChar | MaxCount => effects!([], 0, false),
-            Allocate => effects!([STATE], 0, false),
+            // It may collect cycles.
+            Allocate | AllocateTraced => effects!([STATE, CONTROL], 0, true),
+            TraceRecord | TraceWeak | TraceArray => CallEffects::unknown(),
             Arithmetic => effects!([argument(4), STATE, CONTROL], 0, true),
             Fail | OutOfMemory => effects!([STATE, CONTROL], 0, false),
-            Free | FreeText | FreeArray | Destroy | DestroyDeep | Link | Raise | Amend => {
+            Free | FreeTraced | FreeZombie | FreeText | FreeArray | Destroy | DestroyDeep
+            | Link | Raise | Amend => {
                 effects!([STATE, CONTROL], u64::MAX, true)
             }
             // These may move items, but only to a block that no address known so far points into.
@@ -179,6 +182,7 @@ pub fn heeds_counts(operation: &Operation, context: &Context) -> bool {
     };
     match effects.heap {
         Heap::Releases | Heap::Frees => true,
+        Heap::Allocates if context.program.collects => true,
         Heap::Untouched | Heap::Allocates | Heap::Retains => {
             effects.reads.is_some_and(is_count)
                 || effects.writes.is_some_and(is_count)

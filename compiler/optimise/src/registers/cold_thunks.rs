@@ -5,7 +5,8 @@
 
 use cranelift_entity::EntitySet;
 use klc_runtime::abi::RuntimeFunction::{
-    Allocate, Destroy, DestroyDeep, Fail, FreeArray, FreeText, Reserve, UnshareArray,
+    Allocate, AllocateTraced, Destroy, DestroyDeep, Fail, FreeArray, FreeText, Reserve,
+    UnshareArray,
 };
 use klc_runtime::abi::State;
 use rustc_hash::FxHashMap;
@@ -90,10 +91,17 @@ impl Thunks {
             let destroyers = std::mem::take(&mut self.destroyers);
             self.redirect(function, block, |callee| match *callee {
                 Callee::Runtime(Reserve) => !grows_often,
-                Callee::Runtime(called) => {
-                    [Allocate, UnshareArray, Fail, Destroy, DestroyDeep, FreeText, FreeArray]
-                        .contains(&called)
-                }
+                Callee::Runtime(called) => [
+                    Allocate,
+                    AllocateTraced,
+                    UnshareArray,
+                    Fail,
+                    Destroy,
+                    DestroyDeep,
+                    FreeText,
+                    FreeArray,
+                ]
+                .contains(&called),
                 Callee::Function(id) => destroyers.contains(id),
                 Callee::Import(_) | Callee::Indirect(..) => false,
             });

@@ -6,7 +6,7 @@
 use std::mem::offset_of;
 
 use cranelift_entity::EntityRef;
-use klc_runtime::abi::{self, RuntimeFunction, State};
+use klc_runtime::abi::{self, Pool, RuntimeFunction, State};
 use rayon::prelude::*;
 
 use crate::analysis::call_graph::{CallGraph, named};
@@ -104,38 +104,42 @@ impl Expander<'_> {
 
     fn instruction(&self, builder: &mut Builder, instruction: Instruction, failed: Option<Block>) {
         match (instruction.operation, instruction.result) {
-            (Operation::Allocate { size, kind }, Some(result)) => {
-                self.allocate(builder, size, kind, result, failed);
+            (Operation::Allocate { size, kind, pool }, Some(result)) => {
+                self.allocate(builder, (pool, size), kind, result, failed);
             }
-            (Operation::Free { block, size }, _) => self.free(builder, block, size),
+            (Operation::Free { block, size, pool }, _) => self.free(builder, block, (pool, size)),
             (Operation::Retain(held), _) => retain(builder, held),
             (operation, result) => builder.push(result, operation),
         }
     }
 
-    fn free_list(&self, builder: &mut Builder, size: u32) -> Option<Access> {
+    fn free_list(&self, builder: &mut Builder, pool: Pool, size: u32) -> Option<Access> {
         let listed = !self.check_memory && size <= abi::MAX_SMALL_BLOCK && !builder.is_cold();
-        listed.then(|| builder.state(offset_of!(State, free) + size as usize))
+        listed.then(|| builder.state(pool.free_list(size as usize)))
     }
 
     /// Goes to `failed`, if there is one, when memory has run out.
     fn allocate(
         &self,
         builder: &mut Builder,
-        size: u32,
+        (pool, size): (Pool, u32),
         kind: Value,
         result: Value,
         failed: Option<Block>,
     ) {
         let arguments = [builder.function.bits(Scalar::I64, size.into()), kind];
         let slowly = |builder: &mut Builder, block: Value| {
-            builder.call(Callee::Runtime(RuntimeFunction::Allocate), &arguments, Some(block));
+            builder.call(
+                Callee::Runtime(RuntimeFunction::allocating(pool)),
+                &arguments,
+                Some(block),
+            );
             if let Some(failed) = failed {
                 let found = builder.compare_constant(Condition::NotEqual, block, 0);
                 builder.guard(found, failed);
             }
         };
-        let Some(list) = self.free_list(builder, size) else {
+        let Some(list) = self.free_list(builder, pool, size) else {
             return slowly(builder, result);
         };
         let (empty, done) = (builder.function.new_block(true), builder.new_block());
@@ -157,10 +161,14 @@ impl Expander<'_> {
         builder.block = done;
     }
 
-    fn free(&self, builder: &mut Builder, block: Value, size: u32) {
-        let Some(list) = self.free_list(builder, size) else {
+    fn free(&self, builder: &mut Builder, block: Value, (pool, size): (Pool, u32)) {
+        let Some(list) = self.free_list(builder, pool, size) else {
             let size = builder.function.bits(Scalar::I64, size.into());
-            return builder.call(Callee::Runtime(RuntimeFunction::Free), &[block, size], None);
+            return builder.call(
+                Callee::Runtime(RuntimeFunction::freeing(pool)),
+                &[block, size],
+                None,
+            );
         };
         push_free(builder, list, block);
     }
@@ -212,7 +220,7 @@ impl Expander<'_> {
         };
         release_inline(builder, held, count, |builder, block| {
             match named(&callee).and_then(|id| self.graph.nodes[id].only_frees) {
-                Some(size) => self.free(builder, block, size),
+                Some(size) => self.free(builder, block, (Pool::Plain, size)),
                 None if survives => {
                     builder.function.blocks[builder.block].cold = true;
                     builder.call(callee, &[block, second], None);

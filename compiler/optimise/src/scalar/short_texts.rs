@@ -124,7 +124,10 @@ fn append(builder: &mut Builder, header: Value, bytes: Bytes, call: Operation, r
     let empty = builder.compare_constant(Condition::Equal, either, 0);
     builder.guard(empty, slow);
     let kind = builder.function.bits(Scalar::I32, abi::TYPE_TEXT.into());
-    let block = builder.value(Scalar::I64, Operation::Allocate { size: FIRST_BLOCK, kind });
+    let block = builder.value(
+        Scalar::I64,
+        Operation::Allocate { size: FIRST_BLOCK, kind, pool: abi::Pool::Plain },
+    );
     let found = builder.compare_constant(Condition::NotEqual, block, 0);
     let exhausted = builder.function.new_block(true);
     builder.guard(found, exhausted);

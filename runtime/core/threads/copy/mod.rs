@@ -17,6 +17,7 @@ use crate::memory::destroy::{self, Control, type_info};
 use crate::memory::heap;
 use crate::memory::outside::List;
 use crate::memory::shared::Shared;
+use crate::memory::{cycles, traced};
 use crate::threads::copies::{Copies, Entry};
 use crate::threads::loans::Loans;
 use crate::threads::parcel::Parcel;
@@ -107,12 +108,17 @@ impl Copier {
         }
         let kept_before = self.kept.items().len();
         self.round += 1;
-        if self.mend_all(Run { plan, from, to, count }).is_err() {
-            self.kept.truncate(kept_before);
-            self.undo();
-            return Err(Raised);
-        }
-        self.complete();
+        // Until they are mended, the new records hold the other thread's addresses.
+        cycles::paused(|| {
+            let outcome = self.mend_all(Run { plan, from, to, count });
+            if outcome.is_ok() {
+                self.complete();
+            } else {
+                self.kept.truncate(kept_before);
+                self.undo();
+            }
+            outcome
+        })?;
         // A table that is part of a key was met after the table of that key, and is hashed first.
         while let Some((rehash, table)) = self.tables.pop() {
             if call_generated(rehash, table as usize, 0) != 0 {
@@ -238,7 +244,11 @@ impl Copier {
         }
         self.log.reserve()?;
         let size = heap::block_size(size);
-        let block = heap::allocate(size, number);
+        let block = if is_traced(number) {
+            traced::kl_allocate_traced(size, number)
+        } else {
+            heap::allocate(size, number)
+        };
         if block.is_null() {
             return Err(out_of_memory());
         }
@@ -288,7 +298,12 @@ impl Copier {
         while let Some(change) = self.log.pop() {
             match change {
                 Change::Record { control, size } => {
-                    heap::free(control.byte_sub(weak_count_size(plan_of(control))).cast(), size)
+                    let block = control.byte_sub(weak_count_size(plan_of(control))).cast();
+                    if is_traced((*control & TYPE_MASK) as u32) {
+                        traced::kl_free_traced(block, size)
+                    } else {
+                        heap::free(block, size)
+                    }
                 }
                 Change::Sequence { header, type_number } => sequence::discard(header, type_number),
                 Change::Retained(record) => *record -= COUNT_ONE,
@@ -296,6 +311,10 @@ impl Copier {
             }
         }
     }
+}
+
+unsafe fn is_traced(record: u32) -> bool {
+    type_info(record).trace != 0
 }
 
 unsafe fn plan_of<'a>(record: Control) -> &'a Plan {
