@@ -200,7 +200,7 @@ impl Model<'_> {
         {
             return true;
         }
-        // A header is where its owner is, and a control word exists if the checks on it pass.
+        // A header is where its owner is, and a block's prefix exists if the checks before it pass.
         let headers = Region::TEXT_HEADERS.class | Region::ARRAY_HEADERS.class;
         let is_item = matches!(
             self.graph.any_definition(access.base),
@@ -209,7 +209,7 @@ impl Model<'_> {
         let is_safe = if access.region.class & headers != 0 {
             speculation >= Speculation::HeadersOnly
         } else {
-            speculation >= Speculation::Conditional && access.region == Region::CONTROL
+            speculation >= Speculation::Conditional && [Region::CONTROL, Region::SHARING].contains(&access.region)
         };
         if is_safe && !is_item {
             self.events.push(Event::RequireNotNull(access.base));
