@@ -2,10 +2,10 @@ package main
 
 import "fmt"
 
-func fibonacci(n uint32) uint32 {
-	if n < 2 {
-		return n
+func walk(depth uint32, path uint64) uint64 {
+	if depth < 2 {
+		return path & 3
 	}
-	return fibonacci(n-1) + fibonacci(n-2)
+	return walk(depth-1, path*2) + walk(depth-2, path*2+1)
 }
-func main() { fmt.Println(fibonacci(41)) }
+func main() { fmt.Println(walk(41, 1)) }

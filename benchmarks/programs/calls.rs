@@ -1,10 +1,10 @@
-fn fibonacci(n: u32) -> u32 {
-    if n < 2 {
-        n
+fn walk(depth: u32, path: u64) -> u64 {
+    if depth < 2 {
+        path & 3
     } else {
-        fibonacci(n - 1) + fibonacci(n - 2)
+        walk(depth - 1, path * 2) + walk(depth - 2, path * 2 + 1)
     }
 }
 fn main() {
-    println!("{}", fibonacci(41));
+    println!("{}", walk(41, 1));
 }
