@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use klc_diagnostics::{Origin, Sources};
-use klc_optimise::{Options, Pass, Report};
+use klc_optimise::{Obstacle, Options, Pass, Report, Verdict};
 
 use crate::report;
 
@@ -52,7 +52,16 @@ pub fn explain_loops(sources: &Sources, options: Options, found: &Report) {
         let (file, at) = (sources.get(span.file), sources.position(span));
         (file.origin == Origin::Program).then(|| (file.path.clone(), at.line, at.column, verdict))
     });
-    for (path, line, column, verdict) in BTreeSet::from_iter(own) {
+    let all = BTreeSet::from_iter(own);
+    let mut last = None;
+    for (path, line, column, verdict) in &all {
+        // A copy that hardly runs, such as that for the other direction of `a .. b`, is no news.
+        let place = Some((path, line, column));
+        if std::mem::replace(&mut last, place) == place
+            && *verdict == Verdict::Scalar(Obstacle::Cold)
+        {
+            continue;
+        }
         report::note(&format!("{}:{line}:{column}: {verdict}", path.display()));
     }
 }

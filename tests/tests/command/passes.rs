@@ -62,3 +62,20 @@ fn the_manual_names_every_pass() {
         assert!(page.contains(&format!("`{name}`")), "docs/optimiser.md lacks {name}");
     }
 }
+
+/// In these programs, a loop's first line ends in a comment with what must be said of it.
+#[test]
+fn loops_are_explained_and_the_vector_tests_really_vectorise() {
+    for name in ["vectors-errors", "vectors-overlap", "vectors-values", "versioned-loops"] {
+        let path = klc_tests::root().join(format!("tests/kl/optimiser/{name}.kl"));
+        let source = std::fs::read_to_string(path).unwrap();
+        let scratch = Scratch::with("a.kl", &source);
+        let done = scratch.klc(&["build", "--emit=obj", "--explain-loops", "a.kl"]).exits(0);
+        for (number, line) in (1..).zip(source.lines()) {
+            let Some((_, verdict)) = line.split_once("// loop: ") else { continue };
+            let place = format!("a.kl:{number}:");
+            let says = |it: &str| it.starts_with(&place) && it.contains(&format!(": {verdict}"));
+            assert!(done.stderr.lines().any(says), "{name}:{number}\n{}", done.stderr);
+        }
+    }
+}

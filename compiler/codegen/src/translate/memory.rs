@@ -20,7 +20,7 @@ const MAX_INLINE_BYTES: u64 = 128;
 /// A vector load stalls on the narrower stores that have just filled a small value.
 const MAX_WORD_COPY_BYTES: u64 = 32;
 
-const FLAGS: MemFlagsData = MemFlagsData::new().with_notrap();
+pub(super) const FLAGS: MemFlagsData = MemFlagsData::new().with_notrap();
 
 impl Translator<'_> {
     pub(super) fn slot(&mut self, slot: Slot) -> ir::StackSlot {
@@ -111,7 +111,7 @@ impl Translator<'_> {
         }
     }
 
-    fn base(&mut self, access: Access) -> ir::Value {
+    pub(super) fn base(&mut self, access: Access) -> ir::Value {
         match self.function.values[access.base].constant {
             Some(Constant::State | Constant::Address(_)) => {
                 self.with_role(Role::UsedOnce, |this| this.value(access.base))

@@ -5,6 +5,7 @@
 
 mod arithmetic;
 mod call;
+mod extension;
 mod memory;
 mod overflow;
 mod spill_parameters;
@@ -18,7 +19,7 @@ use cranelift_entity::packed_option::PackedOption;
 use cranelift_frontend::{FuncInstBuilder, FunctionBuilder, FunctionBuilderContext};
 use klc_mir::{
     Binary, Block, Constant, Function, FunctionId, Instruction, Operation, Position, Program,
-    Scalar, Slot, Terminator, Value,
+    Scalar, Slot, Terminator, Unary, Value,
 };
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -73,6 +74,8 @@ pub fn function(
         slots: SecondaryMap::new(),
         parameter_slots: FxHashMap::default(),
         indexed: FxHashMap::default(),
+        extensions: extension::first_extensions(function),
+        extended: FxHashMap::default(),
         names: FxHashMap::default(),
         callees: FxHashMap::default(),
         globals: FxHashMap::default(),
@@ -104,6 +107,10 @@ struct Translator<'a> {
     parameter_slots: FxHashMap<Value, ir::StackSlot>,
     /// The operands of each sum of a constant address and an offset.
     indexed: FxHashMap<Value, (Value, Value)>,
+    /// How each value that is extended is first extended.
+    extensions: SecondaryMap<Value, Option<Unary>>,
+    /// The 64-bit forms that came with loads.
+    extended: FxHashMap<(Unary, Value), ir::Value>,
     names: FxHashMap<Symbol, ir::UserExternalNameRef>,
     callees: FxHashMap<Symbol, ir::FuncRef>,
     globals: FxHashMap<Symbol, ir::GlobalValue>,
@@ -175,7 +182,9 @@ impl<'a> Translator<'a> {
         let Some(result) = instruction.result else { return self.effect(&instruction.operation) };
         let ty = self.type_of(result);
         let value = match instruction.operation {
-            Operation::Unary(operator, operand) => self.unary(operator, operand, ty),
+            Operation::Unary(operator, operand) => self
+                .extension_at_hand(operator, operand, ty)
+                .unwrap_or_else(|| self.unary(operator, operand, ty)),
             Operation::Binary(operator, left, right) => {
                 if operator == Binary::Add {
                     self.note_sum(result, left, right);
@@ -192,7 +201,9 @@ impl<'a> Translator<'a> {
             Operation::Vector(operator, lane, ref operands) => {
                 self.vector(operator, lane, operands)
             }
-            Operation::Load(access) => self.load(access, ty),
+            Operation::Load(access) => {
+                self.load_extended(access, result).unwrap_or_else(|| self.load(access, ty))
+            }
             Operation::StackPointer => self.ins().get_stack_pointer(types::I64),
             Operation::Store(..)
             | Operation::Copy { .. }

@@ -79,16 +79,13 @@ impl LoopForest {
         predecessors.filter(move |&from| !self.dominators.dominates(header, from))
     }
 
-    /// Where the loop is in the source: the earliest position in its last latch, which steps the
-    /// counter, or else that of its first test.
+    /// Where the loop is in the source: at its last latch, which steps the counter, or else at its
+    /// first test.
     pub fn position(&self, function: &Function, id: Loop) -> Position {
         let header = self.loops[id].header;
-        let latch = self.latches(header).map(|latch| &function.blocks[latch]);
-        let positions = latch.map(|data| data.position).chain([function.blocks[header].position]);
-        positions
-            .filter(|it| it.span().is_some())
-            .min_by_key(|it| it.span().map(|it| it.start))
-            .unwrap_or_default()
+        let blocks = self.latches(header).max().into_iter().chain([header]);
+        let mut positions = blocks.map(|block| function.blocks[block].position);
+        positions.find(|position| position.span().is_some()).unwrap_or_default()
     }
 
     fn find_loop(&mut self, header: Block) {

@@ -1,15 +1,13 @@
 //! Sorts a loop's branches and loads into those that can be settled before it, and the rest.
 
-use klc_mir::{
-    Access, Binary, Block, Condition, Function, Operation, Region, Scalar, Terminator, Value,
-};
+use klc_mir::{Access, Binary, Block, Condition, Function, Operation, Terminator, Value};
 use rustc_hash::FxHashMap;
 
-use super::{MemoryAccess, Model, Step, Surroundings};
+use super::speculation::divides;
+use super::{MemoryAccess, Model, Speculation, Step, Surroundings};
 use crate::analysis::loop_forest::Loop;
 use crate::analysis::mod_ref::Writes;
 use crate::analysis::range::{Bounds, Sign};
-use crate::loops::licm;
 use crate::scalar::simplify::{checked_operation, opposite, ordering};
 
 pub enum Event {
@@ -45,24 +43,6 @@ pub struct Exit {
     pub leaves_if: bool,
     /// It is an ordinary way out, not an error or a slow path.
     pub is_hot: bool,
-}
-
-/// How far what happens at a point can be done ahead of time. Simplification removes a check that
-/// earlier branches imply, so any branch that is not decided may be what makes an access safe.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Speculation {
-    /// The path here may depend on the counter or on invariants, so its checks may be false.
-    Never,
-    /// The path depends on the data, and has passed a check that is not decided.
-    HeadersOnly,
-    /// The path depends on the data.
-    Conditional,
-    /// Likewise, but a decided check comes just before.
-    JustChecked,
-    /// Every iteration comes here, unless the data ends the loop first.
-    AfterFirstIteration,
-    /// Every iteration comes here, unless it overflows first.
-    Always,
 }
 
 /// What holds on entering a block.
@@ -174,49 +154,6 @@ impl Model<'_> {
         });
     }
 
-    /// Whether the value is an invariant load or division that can be done before the loop.
-    fn may_hoist(
-        &mut self,
-        function: &Function,
-        around: &Surroundings,
-        value: Value,
-        speculation: Speculation,
-        writes: &Writes,
-    ) -> bool {
-        let always = speculation >= Speculation::AfterFirstIteration;
-        let access = match self.definition(value) {
-            Some(&Operation::Load(access)) => access,
-            Some(it) if divides(it) => {
-                return always && self.step_of(function, it) == Some(Step::ZERO);
-            }
-            _ => return false,
-        };
-        let location = around.points_to.location(function, access.base, access.region);
-        if !self.is_invariant(access.base) || writes.touches(location, &around.points_to) {
-            return false;
-        }
-        if always
-            || licm::is_within_object(function, access, function.scalar(value), around.context)
-        {
-            return true;
-        }
-        // A header is where its owner is, and a block's prefix exists if the checks before it pass.
-        let headers = Region::TEXT_HEADERS.class | Region::ARRAY_HEADERS.class;
-        let is_item = matches!(
-            self.graph.any_definition(access.base),
-            Some(Operation::Binary(..) | Operation::Select(..))
-        );
-        let is_safe = if access.region.class & headers != 0 {
-            speculation >= Speculation::HeadersOnly
-        } else {
-            speculation >= Speculation::Conditional && [Region::CONTROL, Region::SHARING].contains(&access.region)
-        };
-        if is_safe && !is_item {
-            self.events.push(Event::RequireNotNull(access.base));
-        }
-        is_safe && !is_item
-    }
-
     /// Says whether it is a branch that is decided.
     fn terminator(
         &mut self,
@@ -245,6 +182,7 @@ impl Model<'_> {
             Speculation::Never
         };
         if stays == also {
+            self.note_compared(function, condition);
             after(by_data, state);
             if !stays {
                 *main_path = Speculation::AfterFirstIteration;
@@ -271,27 +209,11 @@ impl Model<'_> {
         }
         self.exits.push(Exit { block, condition, leaves_if: !stays, is_hot });
         if !self.is_overflow_check(function, condition) {
+            self.note_compared(function, condition);
             *main_path = Speculation::AfterFirstIteration;
             after(by_data.min(Speculation::HeadersOnly), state);
         }
         false
-    }
-
-    /// Whether a branch tells nothing that an access could depend on: it compares no counter, and
-    /// no two addresses.
-    fn depends_only_on_data(&self, function: &Function, condition: Value) -> bool {
-        match self.definition(condition) {
-            _ if self.step(condition).is_some() => false,
-            Some(&Operation::Compare(test, a, b)) => {
-                let addresses = matches!(test, Condition::Equal | Condition::NotEqual)
-                    && function.scalar(a) == Scalar::I64
-                    && function.known_bits(b).is_none();
-                !addresses
-                    && [a, b].iter().all(|&it| self.step(it).is_none_or(|it| it == Step::ZERO))
-            }
-            Some(Operation::Load(_) | Operation::Overflows(..)) => true,
-            _ => false,
-        }
     }
 
     pub fn is_overflow_check(&self, function: &Function, condition: Value) -> bool {
@@ -372,8 +294,4 @@ impl Model<'_> {
         let may_fall = sign == Sign::Unsigned && self.sums[&parameter].change.0 < 0;
         (!may_fall && bounds.0 <= bounds.1).then_some(Test::SumWithin { parameter, sign, bounds })
     }
-}
-
-fn divides(operation: &Operation) -> bool {
-    operation.effects().purity == klc_mir::Purity::PureIfGuarded
 }

@@ -7,19 +7,22 @@
 mod branches;
 mod evolution;
 mod graph;
+mod speculation;
 mod streams;
 
-use cranelift_entity::EntitySet;
+use cranelift_entity::{EntitySet, SecondaryMap};
 use klc_mir::{Access, Block, Function, Operation, Value};
 use rustc_hash::FxHashMap;
 
-pub use branches::{Event, Exit, Speculation, Test};
+pub use branches::{Event, Exit, Test};
 pub use evolution::{Direction, Step, Sum};
 pub use graph::Graph;
+pub use speculation::Speculation;
 pub use streams::{Carried, Stream};
 
 use crate::Context;
 use crate::analysis::definitions::Definitions;
+use crate::analysis::frequency;
 use crate::analysis::loop_forest::{Loop, LoopForest};
 use crate::analysis::mod_ref::{Writer, Writes};
 use crate::analysis::points_to::{Location, PointsTo};
@@ -32,6 +35,36 @@ pub struct Surroundings<'a> {
     pub definitions: Definitions,
     pub hot: EntitySet<Block>,
     pub doomed: EntitySet<Block>,
+    /// Values that nothing relates to others: they come from a load or from the caller, and have
+    /// one use.
+    unrelated: EntitySet<Value>,
+}
+
+impl<'a> Surroundings<'a> {
+    pub fn new(function: &Function, context: &'a Context<'a>) -> Surroundings<'a> {
+        let forest = LoopForest::new(function);
+        let mut uses: SecondaryMap<Value, u32> = SecondaryMap::with_capacity(function.values.len());
+        function.blocks.values().for_each(|data| data.for_each_operand(|value| uses[value] += 1));
+        let instructions = function.blocks.values().flat_map(|data| &data.instructions);
+        let loaded = instructions.filter(|it| matches!(it.operation, Operation::Load(_)));
+        let given = function.blocks[Function::ENTRY].parameters.iter().copied();
+        let mut unrelated = EntitySet::new();
+        unrelated
+            .extend(given.chain(loaded.filter_map(|it| it.result)).filter(|&it| uses[it] == 1));
+        Surroundings {
+            context,
+            points_to: PointsTo::new(function, &forest.flow.order, context),
+            definitions: Definitions::new(function),
+            hot: frequency::hot_blocks(function, &forest.flow),
+            doomed: frequency::doomed_blocks(function, &forest.flow),
+            forest,
+            unrelated,
+        }
+    }
+
+    fn is_unrelated(&self, value: Value) -> bool {
+        self.unrelated.contains(value)
+    }
 }
 
 pub struct Model<'a> {
@@ -42,6 +75,8 @@ pub struct Model<'a> {
     pub sums: FxHashMap<Value, Sum>,
     /// Each value that is such a parameter plus a bounded amount, with that parameter.
     partial_sums: FxHashMap<Value, Value>,
+    /// The invariant integers that go into branches that are not decided.
+    compared: Vec<Value>,
     /// What to do before the loop, in the order of the body.
     pub events: Vec<Event>,
     /// The branches that the events decide, each with the way that it goes.
@@ -119,6 +154,7 @@ impl<'a> Model<'a> {
             steps,
             sums,
             partial_sums,
+            compared: Vec::new(),
             events,
             decided,
             exits,

@@ -182,7 +182,7 @@ impl Emitter<'_, '_> {
         Ok(number(product, lane, sign))
     }
 
-    fn overflow_check_of(&self, a: Value, b: Value) -> Option<Sign> {
+    pub(super) fn overflow_check_of(&self, a: Value, b: Value) -> Option<Sign> {
         let model = self.setup.model;
         model.exits.iter().find_map(|exit| {
             let &Operation::Overflows(overflow, x, y) = model.definition(exit.condition)? else {

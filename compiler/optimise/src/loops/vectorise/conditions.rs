@@ -174,6 +174,15 @@ impl Emitter<'_, '_> {
                 self.assume_within(b, sign, lane.bits() - 1)?;
             }
             (_, Sign::Unsigned) => return Err(Obstacle::Operation("that overflow check")),
+            (_, Sign::Signed)
+                if binary == Binary::Add && (self.is_small(a) || self.is_small(b)) =>
+            {
+                for operand in [a, b] {
+                    if !self.is_short_product(operand) {
+                        self.assume_within(operand, sign, lane.bits() - 2)?;
+                    }
+                }
+            }
             (_, Sign::Signed) => {
                 self.lanes_up_to(lane)
                     .next()
@@ -191,6 +200,21 @@ impl Emitter<'_, '_> {
             }
         }
         Ok(None)
+    }
+
+    /// Whether it costs the loop nothing to know that a value is within a quarter of its type.
+    fn is_small(&self, value: Value) -> bool {
+        let ((low, high), quarter) =
+            (self.range(value).bounds(Sign::Signed), 1 << (self.scalar(value).bits() - 2));
+        (low >= -quarter && high < quarter)
+            || self.setup.model.is_invariant(value)
+            || self.is_short_product(value)
+    }
+
+    /// Whether it is a product whose operands are assumed to be short, in every lane.
+    fn is_short_product(&self, value: Value) -> bool {
+        matches!(self.setup.model.definition(value), Some(&Operation::Binary(Binary::Multiply, a, b))
+            if self.setup.ir.known_bits(b).is_none() && self.overflow_check_of(a, b).is_some())
     }
 
     /// Gives up unless the value, read by the sign, is at least `-2^bits` and below `2^bits`. For a
@@ -220,6 +244,9 @@ impl Emitter<'_, '_> {
     /// Gives up if any lane, read as unsigned, has more than this many bits.
     pub(super) fn give_up_above(&mut self, lane: Scalar, bits: u32, parts: &Values) {
         for &part in parts {
+            if !self.doubted.insert((lane, bits, part)) {
+                continue;
+            }
             match self.doubts.iter().position(|it| (it.0, it.1) == (lane, bits)) {
                 Some(at) => {
                     self.doubts[at].2 = self.apply(Vector::Or, lane, &[self.doubts[at].2, part])
@@ -230,6 +257,7 @@ impl Emitter<'_, '_> {
     }
 
     pub(super) fn give_up_if_in_doubt(&mut self, otherwise: Block) {
+        self.doubted.clear();
         for (lane, bits, doubt) in std::mem::take(&mut self.doubts) {
             let mut signs = Values::from_elem(doubt, 1);
             if bits < lane.bits() - 1 {

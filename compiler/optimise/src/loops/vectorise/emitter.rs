@@ -24,6 +24,8 @@ pub struct Emitter<'a, 'b> {
     pub carried: Vec<Parameter>,
     /// For a type of lane and a number of bits, a vector whose lanes must have no higher bit set.
     pub doubts: Vec<(Scalar, u32, Value)>,
+    /// The vectors that have gone into those.
+    pub doubted: FxHashSet<(Scalar, u32, Value)>,
     /// In instructions: of a chunk, and of one iteration of the scalar loop.
     pub vector_cost: u32,
     pub scalar_cost: u32,
@@ -77,6 +79,7 @@ impl<'a, 'b> Emitter<'a, 'b> {
             done,
             carried,
             doubts,
+            doubted: FxHashSet::default(),
             vector_cost,
             scalar_cost,
             known,

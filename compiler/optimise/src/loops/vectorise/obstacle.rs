@@ -6,7 +6,6 @@ use std::fmt;
 pub enum Obstacle {
     Disabled,
     HasInnerLoop,
-    Cold,
     TooLarge,
     IrregularFlow,
     Call,
@@ -21,6 +20,7 @@ pub enum Obstacle {
     Recurrence,
     Operation(&'static str),
     Unprofitable,
+    Cold,
 }
 
 impl fmt::Display for Obstacle {

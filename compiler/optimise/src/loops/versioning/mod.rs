@@ -18,10 +18,7 @@ pub use setup::Setup;
 
 use super::model::{Event, Model, Step, Surroundings, Test};
 use super::vectorise::{self, Obstacle};
-use crate::analysis::definitions::Definitions;
-use crate::analysis::frequency;
-use crate::analysis::loop_forest::{Loop, LoopForest};
-use crate::analysis::points_to::PointsTo;
+use crate::analysis::loop_forest::Loop;
 use crate::edit::duplicate;
 use crate::edit::replace::Replacements;
 use crate::observer::Verdict;
@@ -43,15 +40,7 @@ struct Chosen<'a> {
 }
 
 pub fn run(function: &mut Function, context: &Context) -> bool {
-    let forest = LoopForest::new(function);
-    let around = Surroundings {
-        context,
-        points_to: PointsTo::new(function, &forest.flow.order, context),
-        definitions: Definitions::new(function),
-        hot: frequency::hot_blocks(function, &forest.flow),
-        doomed: frequency::doomed_blocks(function, &forest.flow),
-        forest,
-    };
+    let around = Surroundings::new(function, context);
     let (forest, old_blocks) = (&around.forest, function.blocks.len());
     // A function may grow by a few large loops, or in proportion to its size.
     let mut allowance = 4 * MAX_SIZE + function.blocks.len() / 4;

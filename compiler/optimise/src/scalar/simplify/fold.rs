@@ -244,7 +244,9 @@ impl Simplifier<'_> {
             let same = (condition == Condition::Equal) == (bits == 1);
             return if same { Some(a) } else { self.opposite_of(a) };
         }
-        if let Some(simpler) = self.fold_equality(condition, a, b) {
+        if let Some(simpler) =
+            self.fold_equality(condition, a, b).or_else(|| self.fold_small_sum(condition, a, b))
+        {
             return Some(simpler);
         }
         let reordered = |sign| match order {
@@ -296,6 +298,28 @@ impl Simplifier<'_> {
         let bits = bits.wrapping_sub(self.function.known_bits(offset)?);
         let constant = self.function.bits(self.function.scalar(a), bits);
         Some(self.emit(Scalar::I8, Pure::Compare(condition, base, constant)))
+    }
+
+    /// `extend(x) + c < d` is `extend(x) < d - c`, if nothing is negative or wraps. So the check
+    /// that a small integer's successor fits its type becomes a comparison of the integer itself.
+    fn fold_small_sum(&mut self, condition: Condition, a: Value, b: Value) -> Option<Value> {
+        let (_, gap) = ordering(condition)?;
+        let (sum, bound) = if self.function.known_bits(a).is_some() { (b, a) } else { (a, b) };
+        let Pure::Binary(Binary::Add, base, offset) = self.definitions[sum]? else { return None };
+        let Pure::Unary(Unary::ZeroExtend | Unary::SignExtend, source) = self.definitions[base]?
+        else {
+            return None;
+        };
+        let scalar = self.function.scalar(sum);
+        let number = |value| Some(Sign::Signed.read(scalar, self.function.known_bits(value)?));
+        let (offset, bound) = (number(offset)?, number(bound)?);
+        let is_exact = self.function.scalar(source) <= Scalar::I16
+            && scalar >= Scalar::I32
+            && [offset.abs(), bound].iter().all(|it| (0..1 << 24).contains(it))
+            && self.bounds(base, Sign::Signed).0 + offset >= 0;
+        let moved = self.function.bits(scalar, is_exact.then_some(bound - offset)? as u64);
+        let (a, b) = if sum == a { (base, moved) } else { (moved, base) };
+        Some(self.emit(Scalar::I8, Pure::Compare(less(Sign::Signed, gap < 0), a, b)))
     }
 
     /// A check against a constant becomes a comparison, which is cheaper and tells more.

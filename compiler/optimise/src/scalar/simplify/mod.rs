@@ -212,6 +212,12 @@ impl Simplifier<'_> {
     /// The best name for a value here: a constant, if it can have only one value.
     fn current(&mut self, value: Value) -> Value {
         let value = self.replacements.resolve(value);
+        // A branch since the extension may have told more of its source.
+        if let Some(pure @ Pure::Unary(Unary::ZeroExtend | Unary::SignExtend, _)) =
+            self.definitions[value]
+        {
+            self.learn(value, pure);
+        }
         let scalar = self.function.scalar(value);
         match self.facts.only(value) {
             Some(bits) if !scalar.is_float() => self.function.bits(scalar, bits),
