@@ -47,7 +47,8 @@ fn rows_may_cross_any_chunk() {
 #[test]
 fn a_bad_row_is_named_by_its_line() {
     let program = example("csv");
-    let faults: [(&[u8], &str); 6] = [
+    let faults: [(&[u8], &str); 7] = [
+        (b"a;b\n0.125;1.234\n", "2: 1.234 can be read two ways"),
         (b"", "1: there is no row"),
         (b"a,b\n\"1\n\",2\n1,2,3\n", "4: this row has 3 fields, and the first has 2"),
         (b"a,b\n1,2\n\"1,2\n", "3: a quote in this row is never closed"),
@@ -58,6 +59,7 @@ fn a_bad_row_is_named_by_its_line() {
     for (input, message) in faults {
         program.run(&[], input).exits(1).complains(&format!("csv: <stdin>:{message}"));
     }
+    program.run(&["--by", "A"], "a,b\n").prints("0 rows\n");
     program.run(&["--by", "c"], "a,b\n").exits(1).complains("there is no column \"c\"");
     program.run(&["none.csv"], "").exits(1).complains("cannot open \"none.csv\"");
     program.run(&["--by"], "").exits(2).complains("usage: csv");
