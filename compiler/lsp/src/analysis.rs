@@ -23,6 +23,8 @@ pub struct Analysis {
     /// The identity of each of the program's own files, in the order of their ids.
     pub identities: Vec<PathBuf>,
     names: OnceCell<Names>,
+    /// Kept only so that freeing it does not delay the diagnostics.
+    typed: Option<klc_typed::Program>,
 }
 
 pub struct Names {
@@ -41,7 +43,7 @@ impl Analysis {
     pub fn checked(host: &dyn Host, roots: &Roots, overlay: &Overlay) -> Option<Analysis> {
         let mut analysis = Analysis::parsed(host, roots, overlay)?;
         let options = analysis.options();
-        klc_check::check_parsed(&mut analysis.parsed, &options);
+        analysis.typed = klc_check::check_parsed(&mut analysis.parsed, &options);
         Some(analysis)
     }
 
@@ -50,7 +52,13 @@ impl Analysis {
         let parsed = host.load(roots, overlay)?;
         let files = parsed.sources.files();
         let identities = files.iter().map(|file| host.identity(&file.path)).collect();
-        Some(Analysis { roots: roots.clone(), parsed, identities, names: OnceCell::new() })
+        Some(Analysis {
+            roots: roots.clone(),
+            parsed,
+            identities,
+            names: OnceCell::new(),
+            typed: None,
+        })
     }
 
     pub fn diagnostics(&self) -> &[Diagnostic] {

@@ -1,5 +1,6 @@
 //! The built-in names. `table` lists them; the other files check each family of functions.
 
+mod bits;
 mod casts;
 mod formulas;
 mod pointers;
@@ -81,6 +82,7 @@ pub enum BuiltinFunction {
     WithZero(Comparison),
     IsNull(Polarity),
     BitInvert,
+    Bits(bits::BitFunction),
     OfFloat(Unary),
     FractionalPart,
     Logarithm,
@@ -279,6 +281,7 @@ impl<'a> Checker<'a> {
             BuiltinFunction::ComparePointers(comparison) => {
                 return self.many(Infix::ComparePointers(comparison), arguments, None, span);
             }
+            BuiltinFunction::Bits(function) => return self.bit_function(function, arguments, span),
             BuiltinFunction::Library(path) => {
                 let operands = every(arguments.iter().map(|it| self.operand(&it.value, None)))?;
                 return self.call_library(path, operands, span);

@@ -2,6 +2,7 @@
 
 use klc_syntax::ast::Operator;
 
+use super::bits::BitFunction;
 use super::{
     Builtin, BuiltinCommand, BuiltinFunction, ByteOrder, Jump, PointerFunction, Row, TypeQuery, Way,
 };
@@ -146,6 +147,13 @@ pub const FUNCTIONS: &[Row<BuiltinFunction>] = {
         infix("BitShiftUp BShUp", 2, Operator::BitShiftUp),
         infix("BitShiftDown BShDwn", 2, Operator::BitShiftDown),
         single("BitInvert BInvert", BitInvert),
+        single("CountOnes", Bits(BitFunction::OfInteger("MBits.CountOnes"))),
+        single("CountLeadingZeros", Bits(BitFunction::OfInteger("MBits.CountLeadingZeros"))),
+        single("CountTrailingZeros", Bits(BitFunction::OfInteger("MBits.CountTrailingZeros"))),
+        row("RotateUp", 2, 2, "n, by", Bits(BitFunction::OfInteger("MBits.RotateUp"))),
+        row("RotateDown", 2, 2, "n, by", Bits(BitFunction::OfInteger("MBits.RotateDown"))),
+        single("FloatToBits", Bits(BitFunction::FromFloat)),
+        single("BitsToFloat", Bits(BitFunction::ToFloat)),
         single("IntegerPart", OfFloat(Unary::Truncate)),
         single("FractionalPart", FractionalPart),
         single("RoundToIntegral RndToInt", OfFloat(Unary::RoundEven)),

@@ -173,7 +173,28 @@ impl<'a> Checker<'a> {
         self.check_no_type_arguments(used, arguments)?;
         let arranged =
             self.arrange(used, arguments).inspect_err(|_| self.check_loosely(arguments))?;
+        let arranged = self.with_width_checked(used, arranged)?;
         self.call(used, arranged, hint)
+    }
+
+    /// `MBinary.Append` writes as many bytes as its number's type has, so that must not be guessed.
+    fn with_width_checked(
+        &mut self,
+        used: CallSite<'a>,
+        mut arranged: Arranged<'a>,
+    ) -> Checked<Arranged<'a>> {
+        let home = self.names.home(used.definition);
+        let is_binary = home.in_library && home.module.is_some_and(|it| it.as_str() == "MBinary");
+        for (ordinal, given) in arranged.iter_mut().filter(|_| is_binary) {
+            if let Given::Written(written) = given
+                && used.routine.parameters[*ordinal as usize].name.symbol.as_str() == "number"
+            {
+                let operand = self.operand(written, None)?;
+                self.check_has_width(&operand)?;
+                *given = Given::Checked(Ok(operand));
+            }
+        }
+        Ok(arranged)
     }
 
     fn call(
