@@ -106,6 +106,7 @@ impl Word {
             "endfunc" => Word::Resembles(Keyword::EndFunction),
             "fn" | "def" => Word::Resembles(Keyword::Function),
             "struct" | "class" => Word::Resembles(Keyword::Record),
+            "catch" | "except" | "rescue" => Word::Resembles(Keyword::ErrorResponse),
             "param" => Word::Resembles(Keyword::Parameter),
             "attr" => Word::Resembles(Keyword::Attribute),
             _ => Word::Plain,
