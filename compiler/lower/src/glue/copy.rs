@@ -8,7 +8,7 @@ use crate::analysis::aliasing::AliasSet;
 use crate::function::FunctionLowerer;
 use crate::glue::Glue;
 use crate::glue::destroy::Contents;
-use crate::scopes::Ownership;
+
 use crate::values::operand::{Form, Memory};
 use crate::values::repr::Holding;
 use crate::values::sequence::Sequence;
@@ -197,11 +197,18 @@ impl FunctionLowerer<'_, '_> {
             self.store_leaf(to, &self.reprs.tag(ty), tag);
             return self.return_values(&[]);
         }
-        // Zeros can be released, so a copy that fails half-way is released whole.
-        let owned = self.reprs.of(ty).drops.then(|| {
+        // Zeros can be released, so a copy that fails half-way is released whole. It leaves zeros
+        // again, since it may be a part of a larger copy that is released next.
+        if self.reprs.of(ty).drops {
             self.clear(ty, to);
-            self.scopes.own(&mut self.ir, 1, Ownership::Memory(ty, to))
-        });
+            let failed = self.new_landing_pad(0);
+            let outer = self.landing_pad.replace(failed).expect("a copy can fail");
+            self.in_block(failed.onward, 0, |this| {
+                this.release_at(ty, to, Contents::ValueOrZeros);
+                this.clear(ty, to);
+                this.ir.jump(outer.onward, &[]);
+            });
+        }
         if let Type::Text(_, Storage::Preallocated(_)) | Type::Array(_, Storage::Preallocated(_)) =
             self.types.kind(ty)
         {
@@ -214,7 +221,6 @@ impl FunctionLowerer<'_, '_> {
             });
             self.copy_flag(ty, to, from);
         }
-        self.scopes.disown(&mut self.ir, owned);
         self.return_values(&[]);
     }
 
