@@ -240,6 +240,8 @@ pub struct Object {
     pub thread_data_size: usize,
     pub thread_constants: usize,
     pub thread_constant_count: usize,
+    /// What stands for the folder of a temporary executable, with a slash and a NUL; or 0.
+    pub program_folder: usize,
     /// Zeros, for the runtime's own use.
     pub registration: [u64; 4],
 }

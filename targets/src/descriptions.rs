@@ -81,7 +81,7 @@ const X86_64_MINGW: Target = Target {
         cross_program: "x86_64-w64-mingw32-gcc",
         install: "install MinGW-w64; in MSYS2: pacman -S mingw-w64-ucrt-x86_64-gcc",
         cross_install: "install it; on Debian or Ubuntu: apt install gcc-mingw-w64-x86-64-win32",
-        flags: &["-Wl,--no-insert-timestamp"],
+        flags: &["-static-libgcc", "-Wl,--no-insert-timestamp"],
         executable_flags: &["-Wl,--gc-sections"],
         // No symbol is marked for export, so the linker exports every global one. Left to choose
         // the address, it would go by the temporary path.

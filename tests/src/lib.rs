@@ -44,10 +44,16 @@ pub fn foreign_command(target: &str, program: &Path) -> Command {
     let processor = target.split('-').next().unwrap_or_default();
     let mut command;
     if target.contains("windows") {
-        command = Command::new("wine");
-        // Wine reads names by the locale, and would offer to install .NET and a browser.
-        command.env("LC_ALL", "C.UTF-8").env("WINEDLLOVERRIDES", "mscoree,mshtml=");
-        command.env("WINEDEBUG", "-all").env("WINEPREFIX", klc_path().with_file_name("wine"));
+        static STARTED: std::sync::Once = std::sync::Once::new();
+        // Otherwise the first program would start Wine's services, which would hold its pipes.
+        STARTED.call_once(|| {
+            let script = "mkdir -p \"$WINEPREFIX\"; wineserver -p20; wine wineboot";
+            let quiet = wine_tool("sh")
+                .args(["-c", &format!("({script}) </dev/null >/dev/null 2>&1")])
+                .status();
+            assert!(quiet.is_ok_and(|status| status.success()), "Wine does not start");
+        });
+        command = wine_tool("wine");
     } else if processor == std::env::consts::ARCH {
         return Command::new(program);
     } else {
@@ -55,6 +61,15 @@ pub fn foreign_command(target: &str, program: &Path) -> Command {
         command.arg("-L").arg(format!("/usr/{processor}-linux-gnu"));
     }
     command.arg(program);
+    command
+}
+
+fn wine_tool(name: &str) -> Command {
+    let mut command = Command::new(name);
+    // Wine reads names by the locale, and would offer to install .NET and a browser.
+    command.env("LC_ALL", "C.UTF-8").env("WINEDLLOVERRIDES", "mscoree,mshtml=");
+    let prefix = root().join("target/wine");
+    command.env("WINEDEBUG", "-all").env("WINEPREFIX", prefix);
     command
 }
 

@@ -23,6 +23,16 @@ impl Scratch {
         scratch
     }
 
+    /// A folder with a copy of each file in this folder of the repository.
+    pub fn copy_of(folder: &str) -> Scratch {
+        let scratch = Scratch::new();
+        for entry in fs::read_dir(crate::root().join(folder)).expect("the folder can be read") {
+            let entry = entry.expect("the folder can be read");
+            scratch.write(entry.file_name(), fs::read(entry.path()).expect("the file can be read"));
+        }
+        scratch
+    }
+
     pub fn path(&self) -> &Path {
         self.0.path()
     }

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use klc_tests::{Finished, Scratch, have_tool, root, run};
+use klc_tests::{Finished, Scratch, have_tool, run};
 
 const STRICT: &[&str] = &["-Wall", "-Wextra", "-Werror", "-pedantic", "-Wl,--fatal-warnings"];
 const CALLER_OUTPUT: &str =
@@ -224,7 +224,7 @@ fn an_export_may_not_take_a_name_that_generated_code_needs() {
 #[test]
 fn the_example_builds_with_make() {
     if have_tool("make") {
-        let scratch = copy_of("examples/c-client");
+        let scratch = Scratch::copy_of("examples/c-client");
         let compiler = format!("KLC={}", klc_tests::klc_path().display());
         run(scratch.command("make").args(["-s", "run", &compiler])).exits(0).prints(
             "triangle: 3 corners, perimeter 12.0\n\
@@ -234,15 +234,7 @@ fn the_example_builds_with_make() {
 }
 
 fn clients() -> Scratch {
-    copy_of("tests/clients")
-}
-
-fn copy_of(folder: &str) -> Scratch {
-    let scratch = Scratch::new();
-    for entry in fs::read_dir(root().join(folder)).unwrap().map(Result::unwrap) {
-        scratch.write(entry.file_name(), fs::read(entry.path()).unwrap());
-    }
-    scratch
+    Scratch::copy_of("tests/clients")
 }
 
 /// Builds `client` from `geo.o` and `tally.o`, which get these flags.

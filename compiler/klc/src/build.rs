@@ -7,12 +7,12 @@ use std::path::{Path, PathBuf};
 
 use klc_check::EntryMode;
 use klc_diagnostics::Origin;
-use klc_targets::{Cpu, Product, Target};
+use klc_targets::{Product, Target};
 use klc_typed::Entry;
 
 use crate::arguments::{Build, Compile, Emit, Run};
 use crate::failure::{Failure, Outcome};
-use crate::pipeline::{self, Checked};
+use crate::pipeline::{self, Checked, Purpose};
 use crate::report::Reporter;
 use crate::temporary::TemporaryProgram;
 use crate::timings::Timings;
@@ -60,8 +60,7 @@ pub fn build(arguments: &Build, reporter: &mut Reporter) -> Outcome {
     if let Some(product) = product {
         let usual = target.file_name(&stem, product);
         let name = output.file_name().filter(|_| output != Path::new("-"));
-        let bytes =
-            job.make(&checked, product, target, Cpu::Baseline, name.unwrap_or(usual.as_ref()))?;
+        let bytes = job.make(&checked, product, target, Some(name.unwrap_or(usual.as_ref())))?;
         write_product(&output, &bytes, product)?;
     } else {
         let text = match arguments.emit {
@@ -148,7 +147,7 @@ impl<'a> Job<'a> {
     pub fn make_temporary(&mut self, checked: &Checked) -> Outcome<TemporaryProgram> {
         let target = target(None)?;
         let name = target.file_name(&self.stem().to_string_lossy(), Product::Executable);
-        let bytes = self.make(checked, Product::Executable, target, Cpu::Native, name.as_ref())?;
+        let bytes = self.make(checked, Product::Executable, target, None)?;
         TemporaryProgram::new(name, &bytes)
     }
 
@@ -183,17 +182,21 @@ impl<'a> Job<'a> {
         contents.any(|bytes| bytes.windows(symbol.len()).any(|window| window == symbol))
     }
 
+    /// With no `file_name`, the product is temporary.
     fn make(
         &mut self,
         checked: &Checked,
         product: Product,
         target: &'static Target,
-        cpu: Cpu,
-        file_name: &OsStr,
+        file_name: Option<&OsStr>,
     ) -> Outcome<Vec<u8>> {
         let shares_runtime = product != Product::Executable || self.links_kl_exports();
-        let lowered =
-            checked.lower(self.settings, target, cpu, shares_runtime, &mut self.timings)?;
+        let lowered = checked.lower(
+            self.settings,
+            target,
+            Purpose { is_temporary: file_name.is_none(), shares_runtime },
+            &mut self.timings,
+        )?;
         let object = lowered.generate(klc_codegen::object, &mut self.timings)?;
         let request = klc_link::Request {
             product,
@@ -202,7 +205,7 @@ impl<'a> Job<'a> {
             inputs: &self.linked,
             libraries: &self.settings.libraries,
             library_paths: &self.settings.library_paths,
-            file_name,
+            file_name: file_name.unwrap_or_default(),
         };
         Ok(self.timings.stage("link", || klc_link::link(&request))?)
     }
@@ -214,7 +217,7 @@ impl<'a> Job<'a> {
         target: &'static Target,
     ) -> Outcome<String> {
         let lowered =
-            checked.lower(self.settings, target, Cpu::Baseline, false, &mut self.timings)?;
+            checked.lower(self.settings, target, Purpose::default(), &mut self.timings)?;
         match emit {
             Emit::Clif => lowered.generate(klc_codegen::clif, &mut self.timings),
             Emit::Asm => lowered.generate(klc_codegen::assembly, &mut self.timings),

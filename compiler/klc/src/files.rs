@@ -75,6 +75,16 @@ pub fn identity(path: &Path) -> PathBuf {
     path.canonicalize().ok().or_else(in_real_folder).unwrap_or_else(|| path.to_owned())
 }
 
+/// The folder that a file is really in, from the root, with `/` after each name.
+pub fn folder_text(file: &Path) -> Vec<u8> {
+    // On Windows the real path has a form that few programs take.
+    let real = file.canonicalize().ok().filter(|_| cfg!(unix));
+    let file = real.or_else(|| std::path::absolute(follow_links(file)).ok()).unwrap_or_default();
+    let folder = file.parent().unwrap_or(Path::new(".")).join("");
+    let bytes = folder.as_os_str().as_encoded_bytes().iter();
+    bytes.map(|&byte| if std::path::is_separator(byte.into()) { b'/' } else { byte }).collect()
+}
+
 pub fn has_extension(path: &Path, extensions: &[&str]) -> bool {
     path.extension().is_some_and(|found| extensions.iter().any(|it| found.eq_ignore_ascii_case(it)))
 }

@@ -12,6 +12,7 @@ use klc_typed as typed;
 
 use crate::arguments::{Compile, Detail};
 use crate::failure::{Failure, Outcome};
+use crate::files;
 use crate::load::load;
 use crate::report::Reporter;
 use crate::timings::Timings;
@@ -20,6 +21,15 @@ use crate::timings::Timings;
 pub struct Checked {
     pub sources: Sources,
     pub program: typed::Program,
+}
+
+/// What will become of the code.
+#[derive(Clone, Copy, Default)]
+pub struct Purpose {
+    /// It is run here and thrown away, as if it were the first source file that ran.
+    pub is_temporary: bool,
+    /// Other KL objects may be linked with it.
+    pub shares_runtime: bool,
 }
 
 /// A program that is ready for code generation.
@@ -55,14 +65,18 @@ impl Checked {
         &self,
         settings: &Compile,
         target: &'static Target,
-        cpu: Cpu,
-        shares_runtime: bool,
+        purpose: Purpose,
         timings: &mut Timings,
     ) -> Outcome<Lowered<'_>> {
         start_threads();
         let verify = std::env::var_os("KLC_VERIFY").is_some_and(|value| value == "1");
         let (optimise, debug) = (settings.level > 0, settings.debug);
-        let options = LowerOptions { check_memory: settings.check_memory, shares_runtime, verify };
+        let (cpu, program_folder) = match purpose.is_temporary {
+            true => (Cpu::Native, Some(files::folder_text(&self.sources.files()[0].path))),
+            false => (Cpu::Baseline, None),
+        };
+        let (check_memory, shares_runtime) = (settings.check_memory, purpose.shares_runtime);
+        let options = LowerOptions { check_memory, shares_runtime, program_folder, verify };
         let mut program =
             timings.stage("lower", || klc_lower::lower(&self.program, &self.sources, &options));
         let passes = klc_optimise::Options {

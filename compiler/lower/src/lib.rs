@@ -21,11 +21,13 @@ mod values;
 
 pub use program::lower;
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 pub struct LowerOptions {
     pub check_memory: bool,
     /// Other KL objects may be linked with it, and C may call their exports.
     pub shares_runtime: bool,
+    /// What `kProgramFolder` means instead of the executable's folder, with a slash at its end.
+    pub program_folder: Option<Vec<u8>>,
     /// Run the verifier of drop insertion, which panics on a fault.
     pub verify: bool,
 }

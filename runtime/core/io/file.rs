@@ -12,6 +12,7 @@ use crate::io::reader::{Found, Reader};
 use crate::io::streams;
 use crate::memory::shared::Shared;
 use crate::os::{self, Access, Creation, Destination, Errno, File, Folder, Mutex, OwnedFile, Path};
+use crate::process::start;
 use crate::values::header::Header;
 
 /// `MFile.TOption`, and the one that only `Create` passes.
@@ -249,9 +250,11 @@ pub unsafe extern "C" fn kl_file_list(
 /// Appends the folder of the running program, with a slash at its end.
 #[unsafe(export_name = symbol!(kl_program_folder))]
 pub unsafe extern "C" fn kl_program_folder(text: &mut Header, errno: *mut Errno) -> u32 {
-    fill(errno, || match Path::of_program() {
-        Ok(path) => text.append(path.folder()).map(Ok),
-        Err(errno) => Ok(Err(errno)),
+    fill(errno, || {
+        match start::source_folder().map_or_else(Path::of_program, |it| Path::new(&[it])) {
+            Ok(path) => text.append(path.folder()).map(Ok),
+            Err(errno) => Ok(Err(errno)),
+        }
     })
 }
 
@@ -304,14 +307,14 @@ fn measure(file: File) -> Result<u64, Errno> {
 
 /// If the disk fills up, takes back what was written, unless another writer's bytes are among it.
 fn append(file: File, data: &[u8]) -> Result<(), Errno> {
-    let first = file.write_some(data)?;
+    let first = file.append_some(data)?;
     if first == data.len() {
         return Ok(());
     }
     let start = file.position().map(|position| position.saturating_sub(first as u64));
     let mut written = first;
     while written < data.len() {
-        written += file.write_some(&data[written..]).inspect_err(|_| {
+        written += file.append_some(&data[written..]).inspect_err(|_| {
             if let Ok(start) = start
                 && file.end() == Ok(start + written as u64)
             {

@@ -4,32 +4,38 @@
 //! that this file exports. A call that can fail gives an `Errno`, and one that a signal interrupts
 //! is made again.
 
+#[cfg(unix)]
 mod switch;
-mod unix;
+#[cfg_attr(unix, path = "unix/mod.rs")]
+#[cfg_attr(windows, path = "windows/mod.rs")]
+mod system;
 pub mod valgrind;
 
 use core::ffi::CStr;
 
+#[cfg(unix)]
 pub use switch::{call_on_stack, call_pinned};
-pub use unix::child::run_program;
-pub use unix::errno::{BROKEN_PIPE, Errno, NO_MEMORY, describe, error_kind};
-pub use unix::file::{File, OwnedFile};
-pub use unix::host::{CAN_CANCEL_FORK_HOOKS, cancel_hooks, first_release, on_exit, on_fork};
-pub use unix::memory::{
+pub use system::child::run_program;
+pub use system::errno::{BROKEN_PIPE, Errno, NO_MEMORY, describe, error_kind};
+pub use system::file::{File, OwnedFile};
+pub use system::host::{CAN_CANCEL_FORK_HOOKS, cancel_hooks, first_release, on_exit, on_fork};
+pub use system::memory::{
     address_space_limit, allocate, allocate_zeroed, find_byte, free, map_aligned, map_stack,
     prefer_huge_block, prefer_huge_pages, reallocate, trim, unmap,
 };
-pub use unix::path::{Folder, Path};
-pub use unix::process::{
-    abort, environment_variable, exit, ignore_write_signals, random_seed, seconds_since_1970,
-    sleep, steady_nanoseconds,
+pub use system::path::{Folder, Path};
+pub use system::process::{
+    abort, arguments, end_with_parent, environment_variable, exit, ignore_write_signals,
+    random_seed, seconds_since_1970, sleep, steady_nanoseconds,
 };
-pub use unix::replace::Destination;
-pub use unix::thread::{
+pub use system::replace::Destination;
+#[cfg(windows)]
+pub use system::switch::{call_on_stack, call_pinned};
+pub use system::thread::{
     Condition, Mutex, ThreadKey, current_thread, join_thread, processor_count, start_thread,
     thread_stack, yield_processor,
 };
-pub use unix::tree::{OTHER_SEPARATOR, root_size};
+pub use system::tree::{OTHER_SEPARATOR, root_size};
 
 #[derive(Clone, Copy)]
 pub enum Access {
@@ -80,6 +86,15 @@ pub struct Capture<'a> {
 
 /// Takes what a child has written to its stream 1 or 2. If it fails, the child is killed.
 pub type Receiver<'a> = dyn FnMut(u32, &[u8]) -> Result<(), Errno> + 'a;
+
+/// The entry points of the runtime of klc 0.1.0, whose symbols have no suffix.
+#[repr(C)]
+pub struct FirstRelease {
+    pub register_types: unsafe extern "C" fn(*const [usize; 6], u32, u32) -> u32,
+    pub enter: unsafe extern "C" fn(),
+    pub leave: unsafe extern "C" fn(u32) -> u32,
+    pub destroy: unsafe extern "C" fn(*mut u64, u32),
+}
 
 /// The value of an environment variable that holds a decimal number.
 pub unsafe fn number_from_environment(name: &CStr) -> Option<u32> {

@@ -29,9 +29,7 @@ pub unsafe extern "C" fn kl_main(
     program: *mut Object,
 ) -> u32 {
     PROGRAM = program;
-    if count > 1 {
-        ARGUMENTS = core::slice::from_raw_parts(arguments.add(1), count as usize - 1);
-    }
+    ARGUMENTS = os::arguments(count, arguments);
     // A failed write is then an error like any other, instead of the end of the process.
     os::ignore_write_signals();
     let mut status = 0;
@@ -41,6 +39,8 @@ pub unsafe extern "C" fn kl_main(
 
 #[unsafe(export_name = symbol!(kl_test_ordinal))]
 pub unsafe extern "C" fn kl_test_ordinal() -> u32 {
+    // A test must not outlive the `klc test` that waits for it.
+    os::end_with_parent();
     os::number_from_environment(c"KL_TEST").unwrap_or(u32::MAX)
 }
 
@@ -76,6 +76,12 @@ pub unsafe extern "C" fn kl_get_environment(
     let value = os::environment_variable(CStr::from_ptr(name));
     *found = value.is_some();
     flag(set_bytes(text, value.unwrap_or_default()))
+}
+
+/// What stands for the executable's folder under `klc run` and `klc test`.
+pub unsafe fn source_folder<'a>() -> Option<&'a [u8]> {
+    let folder = PROGRAM.as_ref()?.abi().program_folder as *const c_char;
+    (!folder.is_null()).then(|| CStr::from_ptr(folder).to_bytes())
 }
 
 /// False if KL code is only part of another program.

@@ -21,6 +21,7 @@ impl<const N: usize> Buffer<N> {
         self.bytes.get(..self.size).unwrap_or_default()
     }
 
+    #[cfg(unix)]
     pub fn start(&mut self) -> *mut u8 {
         self.bytes.as_mut_ptr()
     }

@@ -165,6 +165,23 @@ fn a_long_build_shows_its_stage_on_a_terminal_and_wipes_it() {
 }
 
 #[test]
+fn the_program_folder_of_a_temporary_executable_is_its_sources() {
+    let reads =
+        "var url, TURL; MURL.SetPathStart url, kProgramFolder; MURL.AppendPathName url, \"note\", kFile;
+                 MError.AssertEqual MFile.ReadAll[url], \"beside\";";
+    let scratch = Scratch::with(
+        "one/a.kl",
+        format!("cmd Main; {reads} ecmd; cmd Reads, Test; {reads} ecmd;"),
+    );
+    scratch.write("one/note", "beside");
+    scratch.write("two/b.kl", "cmd Passes, Test; ecmd;");
+    scratch.klc(&["run", "one/a.kl", "two/b.kl"]).exits(0);
+    scratch.klc(&["test", "--each"]).exits(0);
+    scratch.klc(&["build", "one/a.kl"]).exits(0);
+    run(&mut scratch.command("a")).exits(1).complains("NotFound");
+}
+
+#[test]
 fn the_small_examples_print_what_they_say() {
     for name in ["hello.kl", "shapes.kl", "queens.kl"] {
         klc_tests::run_case(&root().join("examples").join(name)).unwrap();

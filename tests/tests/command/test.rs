@@ -78,3 +78,24 @@ fn a_tests_output_is_no_workflow_command() {
     let (_, quoted) = log.split_once("\n::stop-commands::output-1\n").unwrap();
     assert!(quoted.contains("\n::output-0::\n") && quoted.ends_with("\n::output-1::\n"), "{log}");
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_test_ends_with_klc_and_leaves_nothing() {
+    use klc_tests::{klc, run};
+    let source = "cmd Waits, Test; MCLI.Write MFile.ReadAll[\"gate\"]; ecmd;";
+    let (scratch, temporary) = (Scratch::with("a.kl", source), Scratch::new());
+    run(scratch.command("mkfifo").arg("gate")).exits(0);
+    let mut command = klc();
+    command.current_dir(scratch.path()).env("TMPDIR", temporary.path());
+    let mut klc = command.arg("test").stdout(std::process::Stdio::null()).spawn().unwrap();
+    // This opens once the test has opened the other end, and can be written until that is closed.
+    let mut gate = std::fs::File::options().write(true).open(scratch.path().join("gate")).unwrap();
+    klc.kill().and_then(|()| klc.wait()).unwrap();
+    let is_closed = |_| {
+        std::thread::sleep(std::time::Duration::from_millis(10));
+        std::io::Write::write_all(&mut gate, b"x").is_err()
+    };
+    assert!((0..3000).any(is_closed));
+    assert_eq!(temporary.path().read_dir().unwrap().count(), 0);
+}

@@ -71,6 +71,12 @@ impl<'p> ProgramLowerer<'p> {
             numbers.push((offset_of!(Object, thread_constant_count), count));
             addresses.push((offset_of!(Object, thread_constants), Address::Data(constants)));
         }
+        if let Some(folder) = &self.options.program_folder {
+            let (name, size, bytes) = ("folder".into(), folder.len() as u32 + 1, folder.clone());
+            let folder =
+                self.output.data.push(ir::Data { name, size, bytes, ..Default::default() });
+            addresses.push((offset_of!(Object, program_folder), Address::Data(folder)));
+        }
         let data = &mut self.output.data[self.object];
         (data.size, data.bytes) = (size_of::<Object>() as u32, vec![0; size_of::<Object>()]);
         for (offset, number) in numbers {

@@ -106,6 +106,11 @@ impl File {
         }
     }
 
+    /// The same, after `set_appending`.
+    pub fn append_some(self, data: &[u8]) -> Result<usize, Errno> {
+        self.write_some(data)
+    }
+
     pub fn write_all(self, mut data: &[u8]) -> Result<(), Errno> {
         while !data.is_empty() {
             data = data.get(self.write_some(data)?..).unwrap_or_default();

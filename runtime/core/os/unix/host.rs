@@ -1,6 +1,7 @@
 //! Being a guest in another program's process.
 
 use super::libc::{self, Hook};
+use crate::os::FirstRelease;
 
 /// Has `hook(owner)` called when the process exits, or else by `cancel_hooks(owner)`. Hooks run in
 /// the opposite order to their adding, among those of C's `atexit`.
@@ -22,15 +23,6 @@ pub unsafe fn on_fork(owner: *mut u8, [before, in_parent, in_child]: [Hook; 3]) 
 
 pub unsafe fn cancel_hooks(owner: *mut u8) {
     libc::__cxa_finalize(owner);
-}
-
-/// The entry points of the runtime of klc 0.1.0, whose symbols have no suffix.
-#[repr(C)]
-pub struct FirstRelease {
-    pub register_types: unsafe extern "C" fn(*const [usize; 6], u32, u32) -> u32,
-    pub enter: unsafe extern "C" fn(),
-    pub leave: unsafe extern "C" fn(u32) -> u32,
-    pub destroy: unsafe extern "C" fn(*mut u64, u32),
 }
 
 // Stable Rust has no weak references. The linker prints the warning for an object that refers to

@@ -88,6 +88,8 @@ pub struct Poll {
 unsafe extern "C" {
     pub safe fn abort() -> !;
     pub fn exit(status: c_int) -> !;
+    #[cfg(target_os = "linux")]
+    pub fn prctl(request: c_int, ...) -> c_int;
     pub fn getenv(name: *const c_char) -> *const c_char;
     pub fn signal(signal: c_int, handler: usize) -> usize;
     pub fn clock_gettime(clock: c_int, time: &mut [i64; 2]) -> c_int;

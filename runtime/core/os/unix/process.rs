@@ -1,9 +1,25 @@
 //! The running process: its end, environment, signals and clocks.
 
-use core::ffi::{CStr, c_int};
+use core::ffi::{CStr, c_char, c_int};
 
 use super::libc;
 pub use super::libc::{abort, exit};
+
+/// Those after the program's name, from what C's `main` was given.
+pub unsafe fn arguments(count: i32, in_c: *const *const c_char) -> &'static [*const c_char] {
+    if count > 1 { core::slice::from_raw_parts(in_c.add(1), count as usize - 1) } else { &[] }
+}
+
+/// Has this process killed when the thread that started it ends. Only Linux can promise that.
+pub fn end_with_parent() {
+    #[cfg(target_os = "linux")]
+    // SAFETY: this request takes one number.
+    unsafe {
+        const PR_SET_PDEATHSIG: c_int = 1;
+        const SIGKILL: usize = 9;
+        libc::prctl(PR_SET_PDEATHSIG, SIGKILL);
+    }
+}
 
 /// Valid until the environment is changed.
 pub unsafe fn environment_variable<'a>(name: &CStr) -> Option<&'a [u8]> {
