@@ -11,7 +11,7 @@ uint64_t count = 16000003;
 static double walk(const double *table, uint32_t n) {
     double sum = 0;
     uint64_t at = n;
-    for (uint32_t steps = n < 400 ? 200000 : 2000 + n % 1000; steps > 0; steps--) {
+    for (uint32_t steps = n < 400 ? 100000 : 1000 + n % 500; steps > 0; steps--) {
         at = at * 6364136223846793005u + 1;
         sum += sqrt(table[(at >> 20) % count]);
     }

@@ -12,6 +12,7 @@ use crate::memory::shared::Dying;
 use crate::os::{self, ThreadKey};
 use crate::process::object::Object;
 use crate::process::stack::Stack;
+use crate::threads::wait::Patience;
 use crate::values::header::Header;
 
 /// All zeros is a thread that has done nothing yet.
@@ -32,6 +33,7 @@ pub struct Local {
     /// It works for `MParallel.Map`, so what looks like a literal may be on loan from the caller.
     pub is_borrower: bool,
     pub dying: Dying,
+    pub patience: Patience,
     /// Where a value that has crossed waits for generated code to take it.
     pub arrival: *mut u8,
     pub arrival_size: usize,

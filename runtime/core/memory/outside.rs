@@ -18,6 +18,15 @@ pub unsafe fn allocate<T>(size: usize) -> Outcome<*mut T> {
     if block.is_null() { Err(out_of_memory()) } else { Ok(block.cast()) }
 }
 
+/// Large blocks take memory only as they are touched.
+pub unsafe fn allocate_zeroed(size: usize) -> Outcome<*mut u8> {
+    if checked::is_on() {
+        return allocate::<u8>(size).inspect(|block| block.write_bytes(0, size));
+    }
+    let block = os::allocate_zeroed(1, size.max(1));
+    if block.is_null() { Err(out_of_memory()) } else { Ok(block) }
+}
+
 pub unsafe fn free<T>(block: *mut T, size: usize) {
     if !checked::is_on() || !checked::free(block.cast(), size.max(1)) {
         os::free(block.cast());

@@ -1,4 +1,7 @@
 //! Channels, for `MChannel`: a ring, with one lock for its senders and one for its receivers.
+//!
+//! Each slot starts with a *stamp*, which counts how often it has been filled or emptied, and so is
+//! odd while it is full. A sender and a receiver then share only the slot that passes between them.
 
 use core::cell::Cell;
 use core::ptr::null_mut;
@@ -13,16 +16,14 @@ use crate::os::{Mutex, valgrind};
 use crate::threads::parcel::{Packed, arrival};
 use crate::threads::wait::Queue;
 
-/// Keeps what one processor writes out of the cache lines that the other reads.
-type Gap = [u8; 64];
-
 #[repr(C)]
 pub struct Channel {
     plan: *const Plan,
-    /// A slot holds a plain value itself, and any other in a parcel.
+    /// After its stamp, a slot holds a plain value itself, and any other in a parcel.
     slots: *mut u8,
+    value_size: usize,
     slot_size: usize,
-    capacity: usize,
+    ring_size: usize,
     is_closed: AtomicBool,
     senders: Queue,
     receivers: Queue,
@@ -33,28 +34,26 @@ pub struct Channel {
 /// Where values are sent, or where they are received.
 #[repr(C)]
 struct End {
-    before: Gap,
+    /// Keeps what one end writes out of the cache lines that the other reads.
+    gap: [u8; 128],
     lock: Mutex,
-    /// The lock guards these two: the ordinal of the next slot, and how far `passed` may go by what
-    /// was last seen of the other end.
-    slot: Cell<usize>,
-    limit: Cell<u64>,
-    between: Gap,
-    /// How many values have passed this end.
-    passed: AtomicU64,
+    /// Of the next slot. The lock guards it.
+    offset: Cell<usize>,
 }
 
 /// Makes a `TChannel` stand for a new channel, whose capacity is at least 1. Raises.
 #[unsafe(export_name = symbol!(kl_channel_create))]
 pub unsafe extern "C" fn kl_channel_create(record: Control, plan: &Plan, capacity: u32) -> u32 {
-    let slot_size = if plan.step_count == 0 { plan.size as usize } else { size_of::<Packed>() };
-    let capacity = capacity as usize;
-    flag(outside::allocate(capacity * slot_size).and_then(|slots| {
+    let value_size = if plan.step_count == 0 { plan.size as usize } else { size_of::<Packed>() };
+    let slot_size = size_of::<AtomicU64>() + value_size.next_multiple_of(8);
+    let ring_size = capacity as usize * slot_size;
+    flag(outside::allocate_zeroed(ring_size).and_then(|slots| {
         let channel = Shared::create(Channel {
             plan,
             slots,
+            value_size,
             slot_size,
-            capacity,
+            ring_size,
             is_closed: AtomicBool::new(false),
             senders: Queue::new(),
             receivers: Queue::new(),
@@ -101,39 +100,39 @@ pub unsafe extern "C" fn kl_channel_close(channel: &Shared<Channel>) {
 
 impl Channel {
     #[inline(always)]
-    unsafe fn send(&self, slot: *const u8) -> Outcome {
-        let limit = || self.front.passed.load(SeqCst) + self.capacity as u64;
+    unsafe fn send(&self, value: *const u8) -> Outcome {
         loop {
             self.back.lock.lock();
-            let is_closed = self.is_closed.load(Relaxed);
-            let has_room = !is_closed && self.back.can_pass(&self.front, limit);
-            if has_room {
-                self.next_slot(&self.back).copy_from_nonoverlapping(slot, self.slot_size);
-                self.back.pass(self.capacity);
+            let (stamp, slot) = self.next_slot(&self.back);
+            let (seen, is_closed) = (stamp.load(SeqCst), self.is_closed.load(Relaxed));
+            let is_sent = seen % 2 == 0 && !is_closed;
+            if is_sent {
+                valgrind::happens_after(&self.front);
+                slot.copy_from_nonoverlapping(value, self.value_size);
+                self.advance(&self.back);
             }
             self.back.lock.unlock();
-            if has_room {
+            if is_sent {
                 self.receivers.wake_one();
                 return Ok(());
             }
             if is_closed {
                 return Err(raise(ErrorKind::InvalidValue, "the channel is closed"));
             }
-            self.senders
-                .wait(&|| self.back.passed.load(SeqCst) < limit() || self.is_closed.load(SeqCst))?;
+            self.senders.wait(&|| stamp.load(SeqCst) != seen || self.is_closed.load(SeqCst))?;
         }
     }
 
     #[inline(always)]
     unsafe fn receive(&self) -> Outcome<*mut u8> {
         let room = arrival(&*self.plan)?;
-        let limit = || self.back.passed.load(SeqCst);
         loop {
             let was_closed = self.is_closed.load(SeqCst);
-            let taken = self
-                .front
-                .lock
-                .with(|| self.front.can_pass(&self.back, limit).then(|| self.take(room)));
+            self.front.lock.lock();
+            let stamp = self.next_slot(&self.front).0;
+            let seen = stamp.load(SeqCst);
+            let taken = (seen % 2 == 1).then(|| self.take(room));
+            self.front.lock.unlock();
             match taken {
                 Some(Ok(emptied)) => {
                     self.senders.wake_one();
@@ -149,9 +148,9 @@ impl Channel {
                     valgrind::happens_after(&self.is_closed);
                     return Ok(null_mut());
                 }
-                None => self.receivers.wait(&|| {
-                    self.front.passed.load(SeqCst) < limit() || self.is_closed.load(SeqCst)
-                })?,
+                None => self
+                    .receivers
+                    .wait(&|| stamp.load(SeqCst) != seen || self.is_closed.load(SeqCst))?,
             }
         }
     }
@@ -159,60 +158,54 @@ impl Channel {
     /// Takes the first value, unless there is no memory to unpack it. Needs the receivers' lock.
     #[inline(always)]
     unsafe fn take(&self, room: *mut u8) -> Outcome<Option<Packed>> {
-        let slot = self.next_slot(&self.front);
+        let slot = self.next_slot(&self.front).1;
         let mut emptied = None;
+        valgrind::happens_after(&self.back);
         if (*self.plan).step_count == 0 {
-            room.copy_from_nonoverlapping(slot, self.slot_size);
+            room.copy_from_nonoverlapping(slot, self.value_size);
         } else {
             (*slot.cast::<Packed>()).unpack_last(room)?;
             emptied = Some(slot.cast::<Packed>().read());
         }
-        self.front.pass(self.capacity);
+        self.advance(&self.front);
         Ok(emptied)
     }
 
-    unsafe fn next_slot(&self, end: &End) -> *mut u8 {
-        self.slots.add(end.slot.get() * self.slot_size)
+    /// Its stamp, and the room for its value.
+    #[inline(always)]
+    unsafe fn next_slot(&self, end: &End) -> (&AtomicU64, *mut u8) {
+        let stamp = self.slots.add(end.offset.get()).cast::<AtomicU64>();
+        (&*stamp, stamp.add(1).cast())
+    }
+
+    /// Hands the next slot to the other end.
+    #[inline(always)]
+    unsafe fn advance(&self, end: &End) {
+        valgrind::happens_before(end);
+        self.next_slot(end).0.fetch_add(1, SeqCst);
+        let next = end.offset.get() + self.slot_size;
+        end.offset.set(if next == self.ring_size { 0 } else { next });
     }
 }
 
 impl Drop for Channel {
     fn drop(&mut self) {
-        // SAFETY: no other thread holds the channel, and the slots between its ends are full.
+        // SAFETY: no other thread holds the channel, and a slot with an odd stamp is full.
         unsafe {
             while (*self.plan).step_count > 0
-                && self.front.passed.load(Relaxed) < self.back.passed.load(Relaxed)
+                && let (stamp, slot) = self.next_slot(&self.front)
+                && stamp.load(Relaxed) % 2 == 1
             {
-                self.next_slot(&self.front).cast::<Packed>().drop_in_place();
-                self.front.pass(self.capacity);
+                slot.cast::<Packed>().drop_in_place();
+                self.advance(&self.front);
             }
-            outside::free(self.slots, self.capacity * self.slot_size);
+            outside::free(self.slots, self.ring_size);
         }
     }
 }
 
 impl End {
     fn new() -> End {
-        let (slot, limit, passed) = (Cell::new(0), Cell::new(0), AtomicU64::new(0));
-        End { before: [0; _], lock: Mutex::new(), slot, limit, between: [0; _], passed }
-    }
-
-    /// Looks at the other end only when what it last saw there is used up.
-    #[inline(always)]
-    fn can_pass(&self, other: &End, limit: impl Fn() -> u64) -> bool {
-        let passed = self.passed.load(Relaxed);
-        if passed == self.limit.get() {
-            self.limit.set(limit());
-            valgrind::happens_after(&other.passed);
-        }
-        passed < self.limit.get()
-    }
-
-    #[inline(always)]
-    fn pass(&self, capacity: usize) {
-        let next = self.slot.get() + 1;
-        self.slot.set(if next == capacity { 0 } else { next });
-        valgrind::happens_before(&self.passed);
-        self.passed.fetch_add(1, SeqCst);
+        End { gap: [0; _], lock: Mutex::new(), offset: Cell::new(0) }
     }
 }

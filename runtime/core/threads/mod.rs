@@ -8,4 +8,4 @@ pub mod parallel;
 mod parcel;
 mod spawn;
 pub mod task;
-mod wait;
+pub mod wait;

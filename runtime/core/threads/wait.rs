@@ -6,13 +6,17 @@ use core::sync::atomic::{AtomicUsize, Ordering::Relaxed, Ordering::SeqCst};
 
 use crate::abi::ErrorKind;
 use crate::errors::{Outcome, raise};
+use crate::local::local;
 use crate::os::{self, Condition, Mutex};
 use crate::process::start;
 
-/// Sleeping and waking cost some microseconds, so a thread first polls for about that long. The
-/// pauses between polls leave the other thread's cache line alone while it works.
-const POLLS: u32 = 24;
-const PAUSES_BETWEEN_POLLS: u32 = 16;
+/// Sleeping and waking cost some microseconds, so a thread first polls for about that long.
+const POLLING_NANOSECONDS: u64 = 10_000;
+/// The clock is read once in so many polls.
+const POLLS_A_READING: u32 = 32;
+/// Polling fails when the other thread has no processor, and then only delays it. So after each
+/// failure in a row, twice as many waits go without, up to this many.
+const MOST_WAITS_WITHOUT_POLLING: u32 = 255;
 /// With more threads than processors, the one that is waited for may need this processor.
 const YIELDS: u32 = 3;
 
@@ -20,7 +24,6 @@ const YIELDS: u32 = 3;
 pub static LOCK: Mutex = Mutex::new();
 /// The threads that are not asleep here. Calls from C run one at a time, as the first thread.
 static RUNNING: AtomicUsize = AtomicUsize::new(1);
-static PROCESSORS: AtomicUsize = AtomicUsize::new(0);
 /// Every sleeper, newest first.
 static mut SLEEPERS: *const Sleeper = null();
 /// A library is being unloaded, so no call from C will end a wait.
@@ -41,6 +44,12 @@ struct Sleeper {
     next_in_queue: Cell<*const Sleeper>,
     older: Cell<*const Sleeper>,
     newer: Cell<*const Sleeper>,
+}
+
+/// What a thread has learnt about whether polling pays.
+pub struct Patience {
+    waits_to_skip: u32,
+    last_skipped: u32,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -149,18 +158,36 @@ pub unsafe fn set_unloading(is_unloading: bool) {
     IS_UNLOADING = is_unloading;
 }
 
-fn poll(is_ready: &dyn Fn() -> bool) -> bool {
-    if PROCESSORS.load(Relaxed) == 0 {
-        PROCESSORS.swap(os::processor_count(), Relaxed);
+/// Waits a little without sleeping, and says whether that was enough.
+unsafe fn poll(is_ready: &dyn Fn() -> bool) -> bool {
+    let patience = &mut (*local()).patience;
+    if patience.waits_to_skip > 0 {
+        patience.waits_to_skip -= 1;
+    } else if spin(is_ready) {
+        patience.last_skipped = 0;
+        return true;
+    } else {
+        patience.waits_to_skip = patience.last_skipped;
+        patience.last_skipped = (2 * patience.last_skipped + 1).min(MOST_WAITS_WITHOUT_POLLING);
     }
-    let has_processor = RUNNING.load(Relaxed) <= PROCESSORS.load(Relaxed);
-    let paused = |_| {
-        (0..PAUSES_BETWEEN_POLLS).for_each(|_| core::hint::spin_loop());
-        is_ready()
-    };
-    let yielded = |_| {
+    (0..YIELDS).any(|_| {
         os::yield_processor();
         is_ready()
-    };
-    (has_processor && (0..POLLS).any(paused)) || (0..YIELDS).any(yielded)
+    })
+}
+
+fn spin(is_ready: &dyn Fn() -> bool) -> bool {
+    let mut deadline = None;
+    loop {
+        for _ in 0..POLLS_A_READING {
+            core::hint::spin_loop();
+            if is_ready() {
+                return true;
+            }
+        }
+        let now = os::steady_nanoseconds();
+        if now > *deadline.get_or_insert(now + POLLING_NANOSECONDS) {
+            return false;
+        }
+    }
 }
