@@ -196,7 +196,7 @@ impl Copier {
         let plan = &*(type_info(number).plan as *const Plan);
         let known = self.copies.get(original.cast()).map(|entry| entry.copy.data.cast());
         let is_in_heap = !matches!(self.mode, Mode::Pack(_));
-        let is_handle = is_in_heap && plan.flags & PLAN_HANDLE != 0;
+        let is_handle = is_in_heap && is_proxy(original);
         if let Some(copy) = known.or_else(|| is_handle.then(|| Shared::find_proxy(original))?) {
             if is_handle || matches!(self.mode, Mode::Borrow(_)) {
                 self.log.push(Change::Retained(copy))?;
@@ -278,9 +278,8 @@ impl Copier {
         while let Some(change) = self.log.pop() {
             match change {
                 Change::Record { control, .. } => {
-                    let flags = plan_of(control).flags;
-                    records += u64::from(flags & PLAN_COUNTED != 0);
-                    if flags & PLAN_HANDLE != 0 {
+                    records += u64::from(plan_of(control).flags & PLAN_COUNTED != 0);
+                    if is_proxy(control) {
                         Shared::add_proxy(control);
                     }
                 }
@@ -319,6 +318,11 @@ unsafe fn is_traced(record: u32) -> bool {
 
 unsafe fn plan_of<'a>(record: Control) -> &'a Plan {
     &*(type_info((*record & TYPE_MASK) as u32).plan as *const Plan)
+}
+
+/// A `TTask` or a `TChannel` that the program made with `Create` stands for nothing.
+unsafe fn is_proxy(record: Control) -> bool {
+    plan_of(record).flags & PLAN_HANDLE != 0 && (*record.add(1).cast::<Header>()).count > 0
 }
 
 fn weak_count_size(plan: &Plan) -> usize {
