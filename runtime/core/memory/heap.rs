@@ -82,7 +82,11 @@ pub unsafe fn pop(size: usize) -> Option<*mut u8> {
 
 #[inline(always)]
 pub unsafe fn pop_from(pool: Pool, size: usize) -> Option<*mut u8> {
-    let local = local();
+    pop_in(local(), pool, size)
+}
+
+#[inline(always)]
+pub unsafe fn pop_in(local: *mut Local, pool: Pool, size: usize) -> Option<*mut u8> {
     let list = free_list(local, pool, size);
     let block = *list;
     if block.is_null() {

@@ -2,9 +2,10 @@
 
 use core::ptr::copy_nonoverlapping;
 
-use crate::abi::{COUNT_ONE, LIMIT_NONE, TYPE_TEXT};
+use crate::abi::{COUNT_ONE, LIMIT_NONE, Pool, TYPE_TEXT};
 use crate::bytes;
 use crate::errors::{Outcome, flag};
+use crate::local::{Local, first, has_threads, local};
 use crate::memory::heap;
 use crate::values::header::{FIRST_TEXT_BLOCK, Header};
 
@@ -68,11 +69,28 @@ impl Header {
     /// Gives an empty text its first block, if that is quick and holds so many bytes.
     #[inline(always)]
     pub unsafe fn start_small(&mut self, size: usize) -> bool {
+        self.start_small_in(|| Some(local()), size)
+    }
+
+    /// The same in a process without threads, and otherwise false. Finding a thread's heap is a
+    /// call, for which a fast path would have to save registers even when it does not make it.
+    #[inline(always)]
+    pub unsafe fn start_small_without_call(&mut self, size: usize) -> bool {
+        self.start_small_in(|| (!has_threads()).then(first), size)
+    }
+
+    #[inline(always)]
+    unsafe fn start_small_in(
+        &mut self,
+        heap: impl Fn() -> Option<*mut Local>,
+        size: usize,
+    ) -> bool {
         const CAPACITY: usize = FIRST_TEXT_BLOCK - 8;
         if self.count == 0
             && self.limit == LIMIT_NONE
             && (1..=CAPACITY).contains(&size)
-            && let Some(block) = heap::pop(FIRST_TEXT_BLOCK)
+            && let Some(heap) = heap()
+            && let Some(block) = heap::pop_in(heap, Pool::Plain, FIRST_TEXT_BLOCK)
         {
             *block.cast() = COUNT_ONE | u64::from(TYPE_TEXT);
             *self = Header { data: block.add(8), count: 0, limit: CAPACITY as u32 + 1 };
@@ -98,7 +116,7 @@ impl Header {
 #[inline(always)]
 unsafe fn append(text: &mut Header, data: *const u8, size: usize) -> u32 {
     if text.limit == LIMIT_NONE {
-        if text.start_small(size) {
+        if text.start_small_without_call(size) {
             text.count = size as u32;
             copy_bytes(data, text.data, size);
             return 0;
@@ -117,7 +135,7 @@ unsafe extern "C" fn append_slowly(text: &mut Header, mut data: *const u8, size:
     if size == 0 {
         return 0;
     }
-    if !text.has_room(size) {
+    if !text.has_room(size) && !text.start_small(size) {
         let Ok(moved) = text.reserve_beside(size, data) else { return 1 };
         data = moved;
     }

@@ -4,12 +4,13 @@ use core::fmt::{LowerExp, Write};
 
 use crate::bytes;
 use crate::errors::{Outcome, flag};
+use crate::local::has_threads;
 use crate::text::buffer::Buffer;
 use crate::values::header::Header;
 
 #[unsafe(export_name = symbol!(kl_append_unsigned))]
 pub unsafe extern "C" fn kl_append_unsigned(text: &mut Header, number: u64) -> u32 {
-    if number < 100_000_000 && (text.has_room(8) || text.start_small(8)) {
+    if number < 100_000_000 && (text.has_room(8) || text.start_small_without_call(8)) {
         let digits = eight_digits(number as u32);
         let zero_bits = (digits | (1 << 56)).trailing_zeros() & !7;
         let end = text.data.add(text.count as usize);
@@ -107,6 +108,9 @@ fn eight_digits(number: u32) -> u64 {
 
 #[inline(never)]
 unsafe extern "C" fn append_integer(text: &mut Header, magnitude: u64, negative: bool) -> u32 {
+    if has_threads() && !negative && text.start_small(8) {
+        return kl_append_unsigned(text, magnitude);
+    }
     let mut room = [0; 24];
     let start = 24 - usize::from(negative) - decimal(magnitude, 1, &mut room).len();
     if negative {

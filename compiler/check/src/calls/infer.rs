@@ -68,6 +68,7 @@ impl<'a> Checker<'a> {
             waiting.extend(closure.map(|closure| (*ordinal, closure)));
             closure.is_none()
         });
+        let mut was_matched: Vec<u32> = Vec::new();
         // A value list has no type of its own, so it is asked only if nothing else tells.
         for guesses in [false, true] {
             for (ordinal, given) in &mut order {
@@ -96,10 +97,14 @@ impl<'a> Checker<'a> {
                     if let Ok(operand) = slot
                         && is_sound
                         && unknowns.open() == open
+                        // A reference to a command leaves only its result open, which has a default.
+                        && !(guesses && was_matched.contains(ordinal))
                         && !matches!(operand.kind, OperandKind::Null | OperandKind::List(_))
                     {
                         *slot = self.unmatched(used, declared, operand);
                     }
+                    was_matched
+                        .extend((takes_function && unknowns.open() < open).then_some(*ordinal));
                     is_sound &= slot.is_ok();
                 }
             }
