@@ -11,7 +11,7 @@
 mod fast_loop;
 mod setup;
 
-use klc_mir::{Block, Builder, Function, Position, Value};
+use klc_mir::{Block, BlockData, Builder, Function, Heap, Instruction, Operation, Position, Value};
 
 pub use fast_loop::{repeat_or_leave, stream_address};
 pub use setup::Setup;
@@ -26,9 +26,11 @@ use crate::required::simplify_cfg;
 use crate::{Context, Pass};
 use fast_loop::FastLoop;
 
-/// In instructions and blocks. A larger loop must lose more to be worth copying.
-const SIZE_PER_GAIN: usize = 50;
-/// Beyond this, what is saved is a small part of an iteration.
+/// A copy costs compile time, so it must save about one in this many of an iteration's instructions.
+const WORK_PER_GAIN: usize = 30;
+/// What a call, an allocation or a release is taken to run, in instructions.
+const CALL_WORK: usize = 30;
+/// In instructions and blocks. Beyond this, what is saved is a small part of an iteration.
 const MAX_SIZE: usize = 400;
 
 struct Chosen<'a> {
@@ -95,7 +97,7 @@ fn version<'a>(
     let model =
         duplicate::can_copy(function, &data.blocks).then(|| Model::new(function, around, id));
     let Some(model) = model.flatten() else { return (None, Err(Obstacle::IrregularFlow)) };
-    let pays = data.size(function) <= SIZE_PER_GAIN * gain(&model);
+    let pays = work(function, around, &model) <= WORK_PER_GAIN * gain(function, &model);
     let plan = match around.context.observer.options.enables(Pass::Vectorise) {
         true => vectorise::Plan::new(function, around, &model),
         false => Err(Obstacle::Disabled),
@@ -125,9 +127,31 @@ fn version<'a>(
     ((pays || verdict.is_ok()).then_some(chosen), verdict)
 }
 
+/// About how many instructions an iteration runs.
+fn work(function: &Function, around: &Surroundings, model: &Model) -> usize {
+    let is_heavy = |instruction: &&Instruction| match instruction.operation.effects().heap {
+        Heap::Allocates | Heap::Releases | Heap::Frees => true,
+        Heap::Untouched | Heap::Retains => false,
+    };
+    let of_block = |data: &BlockData| {
+        let heavy = data.calls().count() + data.instructions.iter().filter(is_heavy).count();
+        data.instructions.len() + 1 + CALL_WORK * heavy
+    };
+    let hot = model.graph.blocks.iter().filter(|&&block| around.hot.contains(block));
+    hot.map(|&block| of_block(&function.blocks[block])).sum()
+}
+
 /// The number of branches and loads that an iteration loses.
-fn gain(model: &Model) -> usize {
-    let counts = |event: &&Event| !matches!(event, Event::RequireNotNull(_));
+fn gain(function: &Function, model: &Model) -> usize {
+    let counts = |event: &&Event| match **event {
+        // `licm` moves a division by a constant, with no copy of the loop.
+        Event::Evaluate(value) => !matches!(
+            model.definition(value),
+            Some(&Operation::Binary(_, _, divisor)) if function.known_bits(divisor).is_some()
+        ),
+        Event::RequireNotNull(_) => false,
+        Event::Require(_) => true,
+    };
     let limits = |event: &Event| matches!(event, Event::Require(it) if !matches!(it, Test::Invariant { .. }));
     let moves = |&it: &Value| model.step(it).is_some_and(|step| step != Step::ZERO);
     let keeps_a_test = model.events.iter().any(limits) || model.graph.parameters.iter().any(moves);
