@@ -78,7 +78,7 @@ impl Comparison {
         Comparison {
             klc,
             cc: "cc".into(),
-            features: Features::usual(),
+            features: Features::all(),
             builds: three_builds(&[]),
             runs: true,
             runner: Vec::new(),

@@ -57,13 +57,6 @@ pub enum Feature {
 pub struct Features(u64);
 
 impl Features {
-    /// What programs use unless told otherwise.
-    pub fn usual() -> Features {
-        use Feature::*;
-        let unbuilt = [MapPlaces, Collections, OneOf, Cycles, Bits];
-        Features::all().without(&unbuilt)
-    }
-
     pub fn all() -> Features {
         Features::default().with(Feature::value_variants())
     }
@@ -72,7 +65,7 @@ impl Features {
         self.0 & 1 << feature as u32 != 0
     }
 
-    pub fn with(self, features: &[Feature]) -> Features {
+    fn with(self, features: &[Feature]) -> Features {
         Features(features.iter().fold(self.0, |bits, feature| bits | 1 << *feature as u32))
     }
 

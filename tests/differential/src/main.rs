@@ -50,9 +50,7 @@ struct Arguments {
     /// loops were vectorised.
     #[arg(long)]
     only_loops: bool,
-    /// Lets programs use features that they usually do not.
-    #[arg(long, value_delimiter = ',', value_name = "FEATURES")]
-    with: Vec<Feature>,
+
     /// Keeps these features out of the programs.
     #[arg(long, value_delimiter = ',', value_name = "FEATURES")]
     without: Vec<Feature>,
@@ -96,7 +94,7 @@ fn main() -> ExitCode {
 }
 
 fn run(arguments: Arguments) -> io::Result<bool> {
-    let features = Features::usual().with(&arguments.with).without(&arguments.without);
+    let features = Features::all().without(&arguments.without);
     let (Some(klc), None) = (arguments.klc, arguments.show) else {
         let case = Case::new(arguments.show.unwrap_or_default(), features);
         print!(

@@ -175,6 +175,10 @@ impl Generator<'_> {
                 let ty = known.record().map_or((**known).clone(), Type::Sure);
                 Expression::Read(place.then(Step::Cast, &ty))
             }
+            // How much room there is in what C has lent is left open.
+            _ if self.program.family.flavour == Flavour::Exports && self.hides_storage(&place) => {
+                Expression::Read(place)
+            }
             ty if ty.is_sequence() && self.sometimes(Feature::Limits, 8) => {
                 Expression::Ask(Question::MaxCount, place)
             }
