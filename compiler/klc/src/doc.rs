@@ -4,6 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueHint};
+use klc_diagnostics::{Code, Diagnostic, SourceFile, Span};
 use klc_syntax::Parsed;
 
 use crate::arguments::Policy;
@@ -35,6 +36,7 @@ pub fn doc(arguments: &Doc, reporter: &mut Reporter) -> Outcome {
     let Parsed { sources, mut diagnostics, .. } =
         load(&files::expand(paths)?, &Default::default())?;
     diagnostics.retain(|diagnostic| diagnostic.is_error());
+    diagnostics.extend(sources.files().iter().filter_map(|file| undecodable_doc_comment(file)));
     reporter.report(&sources, diagnostics)?;
     reporter.finish(Policy::default())?;
     let files = sources.files();
@@ -54,6 +56,17 @@ pub fn doc(arguments: &Doc, reporter: &mut Reporter) -> Outcome {
         .map_err(|error| Failure::file("make the folder", &arguments.output, &error))?;
     klc_link::write_atomically(&page, klc_doc::html(&title, &chapters).as_bytes())?;
     files::print(format!("wrote {}\n", page.display()))
+}
+
+/// The compiler ignores such bytes in a comment, but the page would show them garbled.
+fn undecodable_doc_comment(file: &SourceFile) -> Option<Diagnostic> {
+    let line = |offset: u32| &file.text()[file.line_range(file.line(offset))];
+    let start = *file.undecodable().iter().find(|&&it| line(it).trim_start().starts_with("///"))?;
+    let end = start + char::REPLACEMENT_CHARACTER.len_utf8() as u32;
+    let message = "this doc comment is in another encoding than UTF-8";
+    let diagnostic =
+        Diagnostic::new(Code::WrongEncoding, Span { file: file.id, start, end }, message);
+    Some(diagnostic.with_help("save the file as UTF-8"))
 }
 
 /// Refuses to replace a page that klc did not write.

@@ -76,6 +76,8 @@ fn a_failure_loses_no_page() {
     scratch.klc(&["doc"]).exits(2).complains("klc did not write");
     scratch.write("a.kl", "tuple TPoint;");
     scratch.klc(&["doc", "-o", "other"]).exits(1);
+    scratch.write("a.kl", b"// caf\xE9\n/// caf\xE9\nconst k, 1;\n");
+    scratch.klc(&["doc", "-o", "other"]).exits(1).complains("a.kl:2:8");
     assert_eq!(scratch.read("doc/index.html"), b"mine");
     assert!(!scratch.path().join("other").exists());
 }
