@@ -71,7 +71,8 @@ function KlIndent(line) abort
     return max([0, indent(s:Opening(a:line))])
   endif
   if code =~# s:part || (code =~# s:settles && s:Code(a:line + 1) =~# '\v^\s*%(ecmd|efunc|End%(Command|Function))>')
-    return indent(s:Opening(a:line)) + shiftwidth()
+    let opening = s:Opening(a:line)
+    return indent(opening) + (s:Code(opening) =~# s:Command('try|Try') ? 0 : shiftwidth())
   endif
   let first = s:Code(start)
   let opens = first =~# s:branch || first =~# s:part
