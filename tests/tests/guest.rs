@@ -26,6 +26,26 @@ fn a_hook_at_the_exit_still_finds_the_module_variables() {
 }
 
 #[test]
+fn an_export_copies_a_text_that_it_keeps() {
+    let scratch = Scratch::with(
+        "keep.kl",
+        "module M; var saved, TText;\n\
+         cmd Keep, Export; prm text, Ref ReadOnly TText; set saved, text; ecmd;\n\
+         cmd Check, Export; MError.AssertEqual saved, \"hello\"; ecmd; emodule;\n",
+    );
+    scratch.klc(&["build", "keep.kl", "--emit", "sharedlib"]).exits(0);
+    let main = "unsigned M_Keep(const char *, unsigned long), M_Check(void);\n\
+        int main(void) {\n\
+            char text[] = \"hello\";\n\
+            if (M_Keep(text, 5)) return 1;\n\
+            text[0] = 'X';\n\
+            return M_Check() != 0;\n\
+        }\n";
+    scratch.write("main.c", main);
+    build_and_run(&scratch, &["main.c", "./libkeep.so"], &[]);
+}
+
+#[test]
 fn the_runtime_outlives_a_library_that_it_served() {
     let scratch = library();
     scratch.klc(&["build", "tally.kl", "--emit", "sharedlib"]).exits(0);

@@ -28,9 +28,11 @@ pub struct Options {
     pub forbid_unsafe: bool,
     /// Also checks every definition of the library that is not generic, reached or not.
     pub whole_library: bool,
-    /// The program will not be lowered, so each body becomes a stub once it is checked, and the
+    /// Nothing will look at the program, so each body becomes a stub once it is checked, and the
     /// next reuses its memory.
     pub discard_bodies: bool,
+    /// Also looks up the names in generics that are never used.
+    pub unused_generics: bool,
     /// Whether the runtime defines or imports a C symbol, which no export may then have.
     pub runtime_uses: Option<fn(&str) -> bool>,
 }
@@ -59,7 +61,7 @@ pub fn check(
     let arenas = checker::Arenas::default();
     let mut checker = checker::Checker::new(sources, *options, &arenas);
     let mut program = checker.program(files);
-    if options.discard_bodies {
+    if options.unused_generics {
         checker.reopened(&mut program, checker::Checker::advise_on_unused_generics);
     }
     (program, checker.reporter.diagnostics)

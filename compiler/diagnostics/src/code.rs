@@ -142,5 +142,6 @@ codes! {
     // Axxxx: advice.
     A0101 KeptBetweenRounds "a `Variable` inside a loop that is used as if it started afresh",
     A0102 ChangeToTemporary "a change to a part of a temporary value",
+    A0201 CopyInLoop "a whole value that is copied each time round a loop",
     A0301 NameInUnusedGeneric "an unknown name in a generic that is never used",
 }

@@ -14,7 +14,9 @@ pub fn check(arguments: &Check, reporter: &mut Reporter) -> Outcome {
         entry: EntryMode::Optional,
         forbid_unsafe: arguments.policy.forbid_unsafe,
         whole_library: arguments.whole_library,
-        discard_bodies: true,
+        // The advice about copies needs them.
+        discard_bodies: false,
+        unused_generics: true,
         runtime_uses: Some(klc_link::runtime_uses),
     };
     let paths = files::expand(&arguments.paths)?;

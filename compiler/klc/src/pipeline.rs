@@ -47,7 +47,12 @@ pub fn check(
     timings: &mut Timings,
 ) -> Outcome<Checked> {
     let mut parsed = timings.stage("parse", || load(paths, &Default::default()))?;
-    let program = timings.stage("check", || klc_check::check_parsed(&mut parsed, options));
+    let program = timings.stage("check", || {
+        let program = klc_check::check_parsed(&mut parsed, options);
+        let is_sound = !parsed.diagnostics.iter().any(Diagnostic::is_error);
+        parsed.diagnostics.extend(program.iter().filter(|_| is_sound).flat_map(klc_lower::advise));
+        program
+    });
     let Parsed { sources, trees, diagnostics } = parsed;
     // Freeing takes time, and the process is about to end.
     std::mem::forget(trees);

@@ -10,6 +10,7 @@
 mod patterns;
 
 mod abi;
+mod advice;
 mod analysis;
 mod body;
 mod drops;
@@ -19,6 +20,7 @@ mod program;
 mod scopes;
 mod values;
 
+pub use advice::advise;
 pub use program::lower;
 
 #[derive(Clone, Default)]

@@ -15,7 +15,9 @@ use crate::abi::threads::Plans;
 use crate::abi::type_table::TypeTable;
 use crate::analysis::aliasing::WriteSummaries;
 use crate::analysis::cycles::Cycles;
+use crate::analysis::in_place::InPlace;
 use crate::analysis::usage::ProgramUsage;
+use crate::analysis::visibility::Visibility;
 use crate::glue::Glue;
 use crate::values::repr::Reprs;
 use crate::values::shared_types::SharedTypes;
@@ -27,6 +29,8 @@ pub fn lower(program: &typed::Program, sources: &Sources, options: &LowerOptions
     let summaries = WriteSummaries::of(program, &reprs, &usage);
     let cycles = Cycles::of(program, &usage);
     let has_exports = program.functions.values().any(|function| function.export.is_some());
+    let visibility = Visibility::of(program, &reprs, &usage);
+    let in_place = InPlace::of(program, &reprs, &usage, &summaries, &visibility);
     let mut output = ir::Program {
         // Another object in the process may have started the collector.
         collects: cycles.any() || has_exports,
@@ -43,6 +47,7 @@ pub fn lower(program: &typed::Program, sources: &Sources, options: &LowerOptions
         reprs: &reprs,
         usage: &usage,
         summaries: &summaries,
+        in_place: &in_place,
         sites: Sites::new(&mut output),
         type_table: TypeTable::new(program, object, &mut output),
         object,
@@ -80,6 +85,7 @@ pub struct ProgramLowerer<'p> {
     pub reprs: &'p Reprs<'p>,
     pub usage: &'p ProgramUsage,
     pub summaries: &'p WriteSummaries,
+    pub in_place: &'p InPlace,
     pub sites: Sites,
     pub type_table: TypeTable,
     /// The `abi::Object`.

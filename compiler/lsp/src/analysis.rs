@@ -108,7 +108,12 @@ impl Analysis {
     }
 
     fn options(&self) -> Options {
-        Options { whole_library: self.roots.is_empty(), discard_bodies: true, ..Options::default() }
+        Options {
+            whole_library: self.roots.is_empty(),
+            discard_bodies: true,
+            unused_generics: true,
+            ..Options::default()
+        }
     }
 }
 

@@ -91,18 +91,20 @@ impl<'a> Checker<'a> {
             }
             Source::Characters(text) => Loop::Characters(local, text),
             Source::Items(mut place) => {
+                let mut is_view = false;
                 if place.has_lookup()
                     || place.is_in_alternative()
                     || matches!(place.root(), PlaceKind::Temporary(_))
                 {
                     let uses = ReferenceUses::of(&self.types, local, body);
                     self.advise_on_items(&place, uses);
+                    is_view = !uses.changes && self.is_plain_result(&place);
                     if uses.changes {
                         self.check_not_in_alternative(&place)?;
                         self.allow_adding(&mut place, Change::Modify)?;
                     }
                 }
-                Loop::Items(local, self.lasting(place, before)?, key)
+                Loop::Items(local, if is_view { place } else { self.lasting(place, before)? }, key)
             }
             Source::Keys(place, value) => {
                 let value = self.types.read_only(value);
@@ -161,7 +163,10 @@ impl<'a> Checker<'a> {
             (Type::Array(item, _), _) | (_, Some((LibraryTuple::Deque, &[item]))) => {
                 (TypeId::U32, item)
             }
-            (_, Some((LibraryTuple::Map, &[key, value]))) if has_two_names => (key, value),
+            (_, Some((LibraryTuple::Map, &[key, value]))) if has_two_names => {
+                self.check_readable(&place)?;
+                (key, value)
+            }
             (_, Some((LibraryTuple::Map, &[key, value]))) => {
                 self.check_readable(&place)?;
                 return Ok((Source::Keys(place, value), Names::one(self.types.read_only(key))));
@@ -198,6 +203,13 @@ impl<'a> Checker<'a> {
         let ty = self.types.restricted(ty, self.types.is_readable(collection.ty), false);
         let span = collection.span;
         Ok(Place { kind: PlaceKind::Attribute(Box::new(collection), ordinal), ty, span })
+    }
+
+    /// Whether it is an array of plain data that a call gives. Left as a temporary, a range subscript
+    /// is walked with no copy, and nothing can tell when it is released.
+    fn is_plain_result(&self, place: &Place) -> bool {
+        matches!(&place.kind, PlaceKind::Temporary(value) if matches!(value.kind, ExpressionKind::Call(_)))
+            && matches!(self.types.kind(place.ty), Type::Array(item, Storage::Plain) if self.types.is_plain_data(item))
     }
 
     /// An outer variable may point at an item, so what is a temporary gets a local. So does an

@@ -70,18 +70,13 @@ struct Declared {
 
 impl ProgramLowerer<'_> {
     pub fn abi(&mut self, id: FunctionId) -> Rc<FunctionAbi> {
-        let (function, usage) = (&self.program.functions[id], &self.usage.functions[id]);
+        let function = &self.program.functions[id];
         let (reprs, fixed) = (self.reprs, self.usage.referred_to[id]);
         let ignores_block = self.ignores_block(id);
         let pinned = self.summaries.pinned((!fixed).then_some(id));
-        let declared = function.parameters.iter().map(|parameter| {
+        let declared = function.parameters.iter().enumerate().map(|(ordinal, parameter)| {
             let ty = function.locals[parameter.local].ty;
-            // An invokee that changes its input needs a copy, and the invoker may have one to
-            // spare. The library also takes values over this way.
-            let worth_it = reprs.of(ty).has_array || (function.in_library && reprs.of(ty).drops);
-            // The invoker releases what it hands over, so that must not refer into the invokee's frame.
-            let outlasts = function.in_library || !reprs.is_stack_only(ty);
-            let consumed = usage.locals[parameter.local].written && worth_it && outlasts && !fixed;
+            let consumed = self.usage.consumes(self.program, reprs, id, ordinal);
             Declared {
                 ty,
                 direction: parameter.direction,

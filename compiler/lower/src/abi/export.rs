@@ -228,6 +228,8 @@ impl FunctionLowerer<'_, '_> {
         let items = Operand { ty: sequence, form, claim: claim(AliasSet::NONE) };
         if passing.inward.is_lent() {
             assert!(!is_text || self.lowerer.usage.text_storage, "a copy would keep C's bytes");
+            // The size of C's items is fixed, and must not be seen to be.
+            let items = if self.lowerer.usage.observes_storage { self.own(items) } else { items };
             return lent(self.memory_of(&items));
         }
         let items = if is_text || may_change { self.own(items) } else { items };

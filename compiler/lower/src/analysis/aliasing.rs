@@ -127,6 +127,10 @@ impl AliasSet {
         AliasSet { pinned: mask & ARRAY_BITS, ..AliasSet::NONE }
     }
 
+    pub fn is_through_references(self) -> bool {
+        self.through != 0
+    }
+
     pub fn may_share(self, arrays: TypeMask) -> bool {
         self.copied & arrays != 0
     }
@@ -331,6 +335,15 @@ impl<'a> WriteWalk<'a> {
         }
     }
 
+    /// Adds what evaluating an argument writes, but not what copying it back does.
+    pub fn argument_before_call(&mut self, argument: &'a Argument) {
+        match argument {
+            Argument::Value(value) => self.expression(value),
+            Argument::Out { place, .. } | Argument::InOut { place, .. } => self.place(place),
+            Argument::Discard | Argument::Result => {}
+        }
+    }
+
     /// What it means to write these types through every reference that a call is given.
     fn lent(&self, call: &Call, mask: TypeMask) -> AliasSet {
         let mut writes = AliasSet::NONE;
@@ -449,6 +462,13 @@ impl<'a> Visitor<'a> for WriteWalk<'a> {
     fn statement(&mut self, statement: &'a Statement) {
         if let StatementKind::Transfer(_) = statement.kind {
             self.writes |= AliasSet::on(Domain::Unknown, TypeMask::MAX);
+        }
+        if let StatementKind::Try(_) = statement.kind {
+            // It saves the named references that its body may change.
+            let saved = self.program.globals.values().filter(|global| global.rolls_back);
+            let arrays = saved.fold(0, |all, global| all | self.reprs.mask(global.ty));
+            self.writes.copied |= arrays;
+            self.copied_outside |= arrays;
         }
         if let StatementKind::Update(update) = &statement.kind {
             self.copied(&update.place);

@@ -6,9 +6,10 @@ use klc_typed::{
     Function, FunctionId, GlobalId, Intrinsic, LocalId, Loop, Measure, Place, PlaceKind, Program,
     Section, Statement, StatementKind, Storage, Try, Type, Visitor, qualifiers, scalars,
 };
+use rustc_hash::FxHashMap;
 
 use crate::analysis::paths::{
-    Root, can_write_through, is_lent, place_root, target_root, unconverted,
+    Root, can_write_through, is_lent, place_root, plain_local, target_root, unconverted,
 };
 use crate::values::repr::Reprs;
 
@@ -43,6 +44,8 @@ pub struct Usage {
     pub section_jumps: bool,
     /// The command has one, or a `Try` in it has.
     pub has_finally: bool,
+    /// Each input that is given whole to another local: one of this command, or of an invokee.
+    passed_on: Vec<(LocalId, Option<FunctionId>, LocalId)>,
     /// A `Let` reads an alternative of a one-of tuple.
     pub copies_alternative: bool,
 }
@@ -121,9 +124,61 @@ impl ProgramUsage {
                 local.written |= local.input && (local.lent || local.stored);
             }
         }
+        whole.pass_inputs_on(program, reprs);
         // So can another object, by a weak reference.
         whole.observes_destruction |= whole.counts_records || matches!(program.entry, Entry::None);
         whole
+    }
+
+    /// Whether the invoker hands over its value for this input, which the invokee may change.
+    pub fn consumes(
+        &self,
+        program: &Program,
+        reprs: &Reprs,
+        id: FunctionId,
+        ordinal: usize,
+    ) -> bool {
+        let (function, usage) = (&program.functions[id], &self.functions[id]);
+        let local = function.parameters[ordinal].local;
+        let ty = function.locals[local].ty;
+        // An invokee that changes its input needs a copy, and the invoker may have one to spare. The
+        // library also takes values over this way.
+        let is_worth_it = reprs.is_unbounded(ty) || (function.in_library && reprs.of(ty).drops);
+        // The invoker releases what it hands over, so that must not refer into the invokee's frame.
+        let outlasts = function.in_library || !reprs.is_stack_only(ty);
+        usage.locals[local].input
+            && usage.locals[local].written
+            && is_worth_it
+            && outlasts
+            && !self.referred_to[id]
+    }
+
+    /// An input that goes on to be changed elsewhere counts as changed, so that it can be moved there.
+    fn pass_inputs_on(&mut self, program: &Program, reprs: &Reprs) {
+        let mut sources: FxHashMap<(FunctionId, LocalId), Vec<(FunctionId, LocalId)>> =
+            FxHashMap::default();
+        for (id, usage) in &self.functions {
+            for &(input, callee, to) in &usage.passed_on {
+                let (from, to) = (&program.functions[id], (callee.unwrap_or(id), to));
+                if !from.in_library
+                    && !program.functions[to.0].in_library
+                    && reprs.is_unbounded(from.locals[input].ty)
+                {
+                    sources.entry(to).or_default().push((id, input));
+                }
+            }
+        }
+        let mut changed: Vec<_> = sources
+            .keys()
+            .copied()
+            .filter(|&(id, local)| self.functions[id].locals[local].written)
+            .collect();
+        while let Some(to) = changed.pop() {
+            for (id, input) in sources.remove(&to).unwrap_or_default() {
+                self.functions[id].locals[input].written = true;
+                changed.push((id, input));
+            }
+        }
     }
 
     fn constant(&mut self, constant: &Constant) {
@@ -187,6 +242,7 @@ struct Scan<'a> {
     whole: &'a mut ProgramUsage,
     usage: Usage,
     in_section: bool,
+    in_library: bool,
     /// How many `Try`s and their `Finally`s are around the statement, and around each `Let`.
     try_depth: u32,
     declared_at: SecondaryMap<LocalId, u32>,
@@ -200,12 +256,14 @@ impl<'a> Scan<'a> {
             whole,
             usage: Usage::default(),
             in_section: false,
+            in_library: false,
             try_depth: 0,
             declared_at: SecondaryMap::new(),
         }
     }
 
     fn function(&mut self, function: &'a Function, code: &'a Code) {
+        self.in_library = function.in_library;
         for parameter in &function.parameters {
             let local = &mut self.usage.locals[parameter.local];
             local.input = parameter.direction == Direction::In;
@@ -261,6 +319,11 @@ impl<'a> Scan<'a> {
         self.try_depth -= u32::from(is_finally);
     }
 
+    fn passes_on(&mut self, value: &Expression, callee: Option<FunctionId>, to: LocalId) {
+        let input = plain_local(value).filter(|&local| self.usage.locals[local].input);
+        self.usage.passed_on.extend(input.map(|input| (input, callee, to)));
+    }
+
     fn mark_lent(&mut self, root: Root) {
         if let Root::Local(local) = root {
             self.usage.locals[local].lent = true;
@@ -293,6 +356,13 @@ impl<'a> Scan<'a> {
             },
         }
         for (ordinal, argument) in &call.arguments {
+            if let (Callee::Direct(callee), Argument::Value(value)) = (&call.callee, argument) {
+                self.passes_on(
+                    value,
+                    Some(*callee),
+                    self.program.functions[*callee].parameters[*ordinal as usize].local,
+                );
+            }
             match argument {
                 Argument::Value(value)
                     if is_lent(self.program, self.reprs, call, *ordinal, value) =>
@@ -315,6 +385,9 @@ impl<'a> Scan<'a> {
 
 impl<'a> Visitor<'a> for Scan<'a> {
     fn statement(&mut self, statement: &'a Statement) {
+        if let StatementKind::Let(local, value) = &statement.kind {
+            self.passes_on(value, None, *local);
+        }
         self.usage.section_jumps |=
             self.in_section && matches!(statement.kind, StatementKind::Goto(_));
         if let StatementKind::Try(section) = &statement.kind {
@@ -334,7 +407,7 @@ impl<'a> Visitor<'a> for Scan<'a> {
     }
 
     fn expression(&mut self, expression: &'a Expression) {
-        self.whole.observes_storage |= observes_storage(self.reprs, expression);
+        self.whole.observes_storage |= !self.in_library && observes_storage(self.reprs, expression);
         match &expression.kind {
             ExpressionKind::Constant(constant) => self.whole.constant(constant),
             ExpressionKind::Call(call) => return self.call(call),

@@ -1,18 +1,15 @@
 //! Invocations: arguments in, results out, and copying back.
 
 use klc_mir::{Callee, Value, Values};
-use klc_typed::{
-    self as typed, Argument, Body, Call, Expression, FunctionId, LocalId, Place, PlaceKind, Visitor,
-};
+use klc_typed::{self as typed, Argument, Body, Call, Expression, FunctionId, Visitor};
 
 use crate::abi::convention::{FunctionAbi, ParameterAbi, PassMode, ReturnMode};
-use crate::analysis::aliasing::{AliasSet, Domain};
-use crate::analysis::paths::{is_lent, starting_local, target_root};
+use crate::analysis::aliasing::AliasSet;
+use crate::analysis::in_place::copied_place;
 use crate::body::place::{Intent, PreparedPlace};
 use crate::body::reference::Lent;
 use crate::function::FunctionLowerer;
 use crate::values::operand::{Form, Memory, Operand};
-use crate::values::repr::TypeMask;
 
 /// An evaluated argument.
 pub enum Passed {
@@ -31,6 +28,9 @@ pub struct Results {
 
 impl<'p> FunctionLowerer<'_, 'p> {
     pub fn invocation(&mut self, expression: &Expression, call: &'p Call) -> Operand {
+        if let Some(view) = self.array_slice(expression, call) {
+            return view;
+        }
         let ((callee, block), convention) = match &call.callee {
             typed::Callee::Direct(id) => match self.lowerer.program.functions[*id].body {
                 Body::Intrinsic(intrinsic) => return self.intrinsic(expression, intrinsic, call),
@@ -47,12 +47,17 @@ impl<'p> FunctionLowerer<'_, 'p> {
                 )
             }
         };
-        let in_place = self.changed_in_place(call, &convention);
-        let changed = in_place
-            .iter()
-            .flatten()
-            .map(|&local| AliasSet::on(Domain::Private(local), TypeMask::MAX));
-        let during = changed.fold(self.writes(|walk| walk.invokee(call)), |all, each| all | each);
+        let in_place = |(ordinal, argument): &'p (u32, Argument)| {
+            copied_place(argument).filter(|_| {
+                self.lowerer.in_place.has_argument(argument)
+                    && convention.parameters[*ordinal as usize].inward == PassMode::Handed
+            })
+        };
+        let in_place: Vec<_> = call.arguments.iter().map(in_place).collect();
+        let during = self.writes(|walk| {
+            walk.invokee(call);
+            in_place.iter().flatten().for_each(|place| walk.written(place));
+        });
         let later = self
             .writes_after(&call.arguments, during, |walk, (_, argument)| walk.argument(argument));
 
@@ -60,18 +65,27 @@ impl<'p> FunctionLowerer<'_, 'p> {
         let scope = self.scopes.enter();
         let mut passed: Vec<Passed> =
             call.arguments.iter().map(|_| Passed::Nothing).chain(block).collect();
-        let mut destinations = Vec::new();
+        let (mut destinations, mut deferred) = (Vec::new(), Vec::new());
         for (at, (ordinal, argument)) in call.arguments.iter().enumerate() {
             let (ordinal, passing) = (*ordinal as usize, convention.parameters[*ordinal as usize]);
             // A place is found again after the call, and after the copying back before it.
             let intent = |this: &Self| Intent { later: this.writes_of_call(call), mutable: true };
+            if let Some(place) = in_place[at] {
+                deferred.push((
+                    ordinal,
+                    argument,
+                    self.defer(place, during | self.writes_of_call(call)),
+                ));
+                continue;
+            }
             passed[ordinal] = match argument {
                 Argument::Value(value) if passing.inward.is_lent() => {
                     Passed::Lent(self.lend(value, later[at]))
                 }
                 Argument::Value(value) => {
                     // An input text may stay in inline storage: see `receive`.
-                    let operand = self.evaluate(value);
+                    let message = self.conditional_message(call, at, &passed);
+                    let operand = message.unwrap_or_else(|| self.evaluate(value));
                     let passed = self.pass(passing, operand, later[at]);
                     if let Passed::Value(operand) | Passed::Handed(_, Some(operand)) = &passed {
                         self.end_with_scope(operand);
@@ -83,9 +97,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
                     destinations.push((ordinal, self.prepare(place, intent(self)), back));
                     Passed::Nothing
                 }
-                Argument::InOut { place, .. } if in_place[at].is_some() => {
-                    Passed::Handed(self.locate(place).memory, None)
-                }
+
                 Argument::InOut { place, inward, back } => {
                     let prepared = self.prepare(place, intent(self));
                     let location = self.peek(&prepared);
@@ -96,10 +108,17 @@ impl<'p> FunctionLowerer<'_, 'p> {
                 }
             };
         }
+        let mut fallbacks = Vec::new();
+        for (ordinal, argument, prepared) in deferred {
+            let fallback;
+            (passed[ordinal], fallback) = self.hand_over(argument, &prepared);
+            fallbacks.extend(fallback);
+        }
         self.span = Some(expression.span);
         let Results { result, mut outputs } = self.call_with(callee, &convention, passed);
         self.scopes.leave_to(&mut self.ir, scope);
 
+        fallbacks.into_iter().for_each(|fallback| self.copy_back_if_copied(fallback));
         for (ordinal, prepared, back) in destinations {
             let output = outputs[ordinal].take().expect("an outgoing parameter comes back");
             self.copy_back(output, back, &prepared);
@@ -125,7 +144,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
         self.assign(&location, value);
     }
 
-    /// Makes a value fit the way that it is passed. It must stay good while code that writes `later` runs.
+    /// Makes a value fit the way that it is passed, and stay good while `later` is written.
     pub fn pass(&mut self, passing: ParameterAbi, operand: Operand, later: AliasSet) -> Passed {
         if passing.inward != PassMode::Handed {
             return Passed::Value(self.stabilise(operand, |_| later));
@@ -210,50 +229,5 @@ impl<'p> FunctionLowerer<'_, 'p> {
             walk.invokee(call);
             call.arguments.iter().for_each(|(_, argument)| walk.argument(argument));
         })
-    }
-
-    /// For each argument, the local that the invokee may change where it is. Nothing can tell
-    /// that from copying in and out if no one else can reach the local, and an error is its end.
-    fn changed_in_place(&self, call: &'p Call, convention: &FunctionAbi) -> Vec<Option<LocalId>> {
-        let candidate = |(at, (ordinal, argument)): (usize, &'p (u32, Argument))| {
-            let Argument::InOut { place, inward: None, back: None } = argument else { return None };
-            let local = embedding_local(place)
-                .filter(|_| convention.parameters[*ordinal as usize].inward == PassMode::Handed)?;
-            let mut others = call.arguments.iter().enumerate().filter(|(other, _)| *other != at);
-            let reaches = |(_, (ordinal, argument)): (usize, &'p (u32, Argument))| {
-                let refers = match argument {
-                    Argument::Value(value)
-                        if is_lent(self.lowerer.program, self.reprs, call, *ordinal, value) =>
-                    {
-                        Domain::of(self.usage(), target_root(self.reprs, value))
-                            == Domain::Private(local)
-                    }
-                    // Its copying back would see the local before or after this one's.
-                    Argument::Out { place, .. } | Argument::InOut { place, .. } => {
-                        starting_local(place) == Some(local)
-                    }
-                    Argument::Value(_) | Argument::Discard | Argument::Result => false,
-                };
-                let writes = self.writes(|walk| walk.argument(argument));
-                refers || writes.overlaps(AliasSet::on(Domain::Private(local), TypeMask::MAX))
-            };
-            (self.dies_with_error(local) && !others.any(reaches)).then_some(local)
-        };
-        call.arguments.iter().enumerate().map(candidate).collect()
-    }
-}
-
-/// The local that a place is, or is an attribute of.
-fn embedding_local(place: &Place) -> Option<LocalId> {
-    match &place.kind {
-        PlaceKind::Local(local) => Some(*local),
-        PlaceKind::Attribute(base, _) => embedding_local(base),
-        PlaceKind::Alternative(..)
-        | PlaceKind::Global(_)
-        | PlaceKind::Temporary(_)
-        | PlaceKind::Item(..)
-        | PlaceKind::Lookup(..)
-        | PlaceKind::Target(_)
-        | PlaceKind::Contents(_) => None,
     }
 }

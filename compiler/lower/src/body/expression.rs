@@ -35,7 +35,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
             ExpressionKind::Read(place) => {
                 let mut operand = self.read(place);
                 if let PlaceKind::Local(local) = place.kind
-                    && self.frame.last_uses.contains(&std::ptr::from_ref(expression))
+                    && self.frame.last_uses.reads.contains(&std::ptr::from_ref(expression))
                 {
                     operand.claim =
                         Claim::LastUse(operand.depends_on(), ty, self.local_memory(local));

@@ -14,8 +14,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::abi::convention::{FunctionAbi, ParameterAbi, PassMode, ReturnMode};
 use crate::analysis::aliasing::AliasSet;
+use crate::analysis::atomic::Atomicity;
 use crate::analysis::cursor::cursors;
-use crate::analysis::last_use::last_uses;
+use crate::analysis::last_use::{LastUses, last_uses};
 use crate::analysis::usage::Usage;
 use crate::body::place::Location;
 use crate::body::section::Response;
@@ -36,8 +37,7 @@ pub struct Frame<'p> {
     memories: SecondaryMap<LocalId, Option<Memory>>,
     /// The locals that hold their values only as long as others do.
     pub cursors: FxHashSet<LocalId>,
-    /// The reads that may move their local's value.
-    pub last_uses: FxHashSet<*const Expression>,
+    pub last_uses: LastUses,
     /// The scoped locals that are kept until the command ends, because a reference may outlive
     /// their section.
     outliving: FxHashSet<LocalId>,
@@ -174,7 +174,11 @@ impl<'p> FunctionLowerer<'_, 'p> {
         let code = if let Body::Code(code) = &source.body { Some(&**code) } else { None };
         if let Some(code) = code {
             self.frame.cursors = cursors(self, source, code);
-            self.frame.last_uses = last_uses(self, source, code);
+            let (id, cursors) = (self.frame.id.expect("this is a command"), &self.frame.cursors);
+            self.frame.last_uses =
+                last_uses(self.reprs, self.lowerer.usage, id, source, code, |local| {
+                    cursors.contains(&local)
+                });
             self.frame.has_finally = self.usage().has_finally;
         }
         self.scopes.enter();
@@ -313,9 +317,17 @@ impl<'p> FunctionLowerer<'_, 'p> {
             PassMode::Borrowed | PassMode::Handed => incoming.take(1).collect(),
         };
         let address = leaves.first().map(|&address| Memory::from(address));
-        if let (PassMode::Handed, None, _) | (PassMode::Borrowed, _, false) =
-            (passing.inward, &repr.leaves, changes)
-        {
+        let stays_with_invoker = match passing.inward {
+            PassMode::Handed => {
+                repr.leaves.is_none()
+                    || (passing.outward == ReturnMode::InPlace && self.is_atomic_in(local))
+            }
+            PassMode::Borrowed => !changes,
+            PassMode::Nothing | PassMode::Leaves | PassMode::Lent | PassMode::LentWithHolder => {
+                false
+            }
+        };
+        if stays_with_invoker {
             self.describe_indirect(local, leaves[0]);
             self.frame.memories[local] = address;
             return None;
@@ -363,6 +375,14 @@ impl<'p> FunctionLowerer<'_, 'p> {
             self.own_memory(if goes_back { OUTPUT_SCOPE } else { VARIABLE_SCOPE }, ty, memory);
         let to = address.filter(|_| passing.outward != ReturnMode::Leaves);
         goes_back.then_some(Output { passing, from: memory, to, owned })
+    }
+
+    /// Whether an invoker may rely on an error leaving this `InOut` parameter as it was.
+    fn is_atomic_in(&self, local: LocalId) -> bool {
+        let (id, program) = (self.frame.id.expect("this is a command"), self.lowerer.program);
+        let ordinal = program.functions[id].parameters.iter().position(|each| each.local == local);
+        let atomicity = Atomicity { program, reprs: self.reprs, usage: self.lowerer.usage };
+        ordinal.is_some_and(|ordinal| atomicity.fails_before_changing(id, ordinal))
     }
 
     fn prepare_result(&mut self, passing: ParameterAbi, address: Option<Value>) -> Output {

@@ -113,7 +113,6 @@ impl<'p> FunctionLowerer<'_, 'p> {
                 self.store_leaf(memory, &self.reprs.header(item)[1], values[0].first())
             }
             Intrinsic::PutItem => {
-                self.unshare_target(target, memory);
                 let slot = item_at(self, targets[0], values[0].first());
                 self.put(slot, values.remove(1));
             }

@@ -1,6 +1,7 @@
 //! The translation of statements, expressions and places.
 
 pub mod arithmetic;
+pub mod array_slice;
 pub mod call;
 pub mod collections;
 pub mod control;
@@ -8,6 +9,7 @@ pub mod convert;
 pub mod expression;
 pub mod failure;
 pub mod frame;
+pub mod in_place;
 pub mod intrinsic;
 pub mod loops;
 pub mod place;

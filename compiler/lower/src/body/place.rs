@@ -52,7 +52,11 @@ pub struct Intent {
     pub mutable: bool,
 }
 
-impl PreparedPlace<'_> {
+impl<'p> PreparedPlace<'p> {
+    pub fn place(&self) -> &'p Place {
+        self.place
+    }
+
     pub fn operands(&self) -> &[Operand] {
         &self.operands
     }

@@ -12,6 +12,7 @@ use crate::analysis::paths::{plain_local, unconverted};
 use crate::body::place::{Intent, Location};
 use crate::body::try_section::Exit;
 use crate::function::FunctionLowerer;
+use crate::glue::destroy::Contents;
 use crate::glue::print::Nesting;
 use crate::values::operand::{Memory, Operand};
 use crate::values::repr::TypeMask;
@@ -19,7 +20,21 @@ use crate::values::repr::TypeMask;
 impl<'p> FunctionLowerer<'_, 'p> {
     pub fn statements(&mut self, statements: &'p [Statement]) {
         let scope = self.scopes.current();
-        statements.iter().for_each(|statement| self.statement(statement));
+        for statement in statements {
+            self.statement(statement);
+            for local in self
+                .frame
+                .last_uses
+                .dead_after
+                .get(&std::ptr::from_ref(statement))
+                .cloned()
+                .unwrap_or_default()
+            {
+                let (ty, memory) = (self.local(local).ty, self.local_memory(local));
+                self.release_at(ty, memory, Contents::ValueOrZeros);
+                self.clear(ty, memory);
+            }
+        }
         self.scopes.leave_to(&mut self.ir, scope);
     }
 
@@ -100,6 +115,9 @@ impl<'p> FunctionLowerer<'_, 'p> {
         if self.append_in_place(place, value) {
             return;
         }
+        if self.lowerer.in_place.appends(value) {
+            return self.append_once(place, value);
+        }
         if let PlaceKind::Local(local) = place.kind
             && self.frame.cursors.contains(&local)
         {
@@ -120,7 +138,8 @@ impl<'p> FunctionLowerer<'_, 'p> {
         location
     }
 
-    /// Makes `set text, Concat[text, ...]` an append, where nothing could tell.
+    /// Makes `set text, Concat[text, ...]` a run of appends, if an error between them is the end
+    /// of the variable.
     fn append_in_place(&mut self, place: &'p Place, value: &'p Expression) -> bool {
         let (PlaceKind::Local(local), ExpressionKind::Concat(values)) = (&place.kind, &value.kind)
         else {

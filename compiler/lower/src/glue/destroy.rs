@@ -145,6 +145,10 @@ impl FunctionLowerer<'_, '_> {
             let memory = self.reprs.attribute_at(record, ordinal as u32, control.into());
             match self.reprs.tail_storage(attribute.ty) {
                 Some(storage) => self.release_tail(attribute.ty, storage, memory),
+                // A value that was handed to a function that then failed has left zeros.
+                None if self.reprs.is_unbounded(attribute.ty) => {
+                    self.release_at(attribute.ty, memory, Contents::ValueOrZeros)
+                }
                 // One whose `Create` failed half-way has had every attribute but its tails set.
                 None => self.release_at(attribute.ty, memory, Contents::Value),
             }

@@ -45,8 +45,8 @@ impl FunctionLowerer<'_, '_> {
                 let address = self.address_of(operand);
                 self.call_glue(Glue::Hash(ty), &[address, seed])[0]
             }
-            // Its value changes when its record goes, and a hash must not.
-            Type::Weak(_) => seed,
+            // Its bits stay the same when its record goes, so a key that has one is still found.
+            Type::Weak(_) => self.mix(seed, operand.first()),
             Type::Float(_) => {
                 // Adding zero makes -0.0 into 0.0, which it equals.
                 let value = self.ir.resize_float(operand.first(), Scalar::F64);
@@ -94,6 +94,13 @@ impl FunctionLowerer<'_, '_> {
             let hash = self.mix(seed, hash);
             return self.return_values(&[hash]);
         }
+        if let Type::Record(base) = self.types.kind(ty) {
+            // Records of different types are unequal, and an extension's attributes count too.
+            return self.for_run_time_type(parameters[0], base, |this, member| {
+                let ty = this.types.find(Type::Record(member)).expect("a record has a type");
+                this.return_hash_of_parts(ty, memory, seed);
+            });
+        }
         if let Some(inner) = self.reprs.nullable_value(ty) {
             let (present, null) =
                 (self.load_leaf(memory, &self.reprs.flag(inner)), self.ir.hot_block());
@@ -108,6 +115,10 @@ impl FunctionLowerer<'_, '_> {
             let tag = self.ir.widen(tag);
             seed = self.mix(seed, tag);
         }
+        self.return_hash_of_parts(ty, memory, seed);
+    }
+
+    fn return_hash_of_parts(&mut self, ty: TypeId, memory: Memory, seed: Value) {
         let state = self.ir.slot(8, 8);
         self.ir.store_at(state, Region::STATE, seed);
         self.for_each_part(ty, [memory], |this, part, [memory]| {

@@ -28,6 +28,8 @@ pub enum Glue {
     ShareArray(TypeId),
     /// `(to, from)`.
     Overwrite(TypeId),
+    /// `(value)`: whether no reference points into its arrays.
+    IsMovable(TypeId),
     /// `(to)`.
     Default(TypeId),
     /// `(value, depth)`.
@@ -63,6 +65,7 @@ impl Glue {
             Glue::CopyArray(_) => (true, &[I64, I32], &[I64, I32, I32]),
             Glue::ShareArray(_) => (true, &[I64, I32, I32], &[I64, I32, I32]),
             Glue::Overwrite(_) => (false, &[I64, I64], &[]),
+            Glue::IsMovable(_) => (false, &[I64], &[Scalar::I8]),
             Glue::Default(_) => (false, &[I64], &[]),
             Glue::Drop(_) | Glue::DestroyArray(_) | Glue::DestroyRecord(_) | Glue::FreeWeak => {
                 (false, &[I64, I32], &[])
@@ -88,6 +91,7 @@ impl Glue {
             Glue::CopyArray(item) => ("copy items", lowerer.type_name(item)),
             Glue::ShareArray(item) => ("share items", lowerer.type_name(item)),
             Glue::Overwrite(ty) => ("overwrite", lowerer.type_name(ty)),
+            Glue::IsMovable(ty) => ("is movable", lowerer.type_name(ty)),
             Glue::Default(ty) => ("default", lowerer.type_name(ty)),
             Glue::Drop(ty) => ("release", lowerer.type_name(ty)),
             Glue::DestroyArray(item) => ("destroy items", lowerer.type_name(item)),
@@ -119,6 +123,7 @@ impl ProgramLowerer<'_> {
                 Glue::CopyArray(item) => this.copy_array_body(item),
                 Glue::ShareArray(item) => this.share_array_body(item),
                 Glue::Overwrite(ty) => this.overwrite_body(ty),
+                Glue::IsMovable(ty) => this.is_movable_body(ty),
                 Glue::Default(ty) => this.default_body(ty),
                 Glue::Drop(ty) => this.drop_body(ty),
                 Glue::DestroyArray(item) => this.destroy_array_body(item),

@@ -184,8 +184,13 @@ impl FunctionLowerer<'_, '_> {
         let form = match (&operand.form, operand.claim) {
             (_, Claim::Free | Claim::Owned(_)) | (Form::Default, _) => return operand,
             (form, Claim::LastUse(_, ty, local)) => {
+                let form = if let Form::Memory(from) = form {
+                    self.snapshot(operand.ty, *from)
+                } else {
+                    form.clone()
+                };
                 self.clear(ty, local);
-                form.clone()
+                form
             }
             (Form::Leaves(header), Claim::Unshareable(_)) => {
                 let copy = self.ir.slot(abi::HEADER_SIZE, 8);

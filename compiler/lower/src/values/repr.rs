@@ -89,6 +89,8 @@ pub type TypeMask = u64;
 /// Record references share so many bits, and so do the headers of arrays: half each of what is
 /// left after the twelve for numbers, texts and the rest.
 const HASHED_BITS: usize = 26;
+const TEXT_BIT: usize = 6;
+const ADDRESS_BIT: usize = 7;
 const FIRST_RECORD_BIT: usize = 12;
 const FIRST_ARRAY_BIT: usize = FIRST_RECORD_BIT + HASHED_BITS;
 
@@ -217,6 +219,21 @@ impl<'p> Reprs<'p> {
         mask
     }
 
+    /// Whether it may hold a `WeakRef`, a `Ptr` or a local reference.
+    pub fn may_hold_addresses(&self, ty: TypeId) -> bool {
+        self.mask(ty) & 1 << ADDRESS_BIT != 0
+    }
+
+    /// Whether changing a copy of it may take time in proportion to its contents.
+    pub fn is_unbounded(&self, ty: TypeId) -> bool {
+        let repr = self.of(ty);
+        repr.has_array || (repr.drops && self.mask(ty) & 1 << TEXT_BIT != 0)
+    }
+
+    pub fn is_costly_to_copy(&self, ty: TypeId) -> bool {
+        self.is_unbounded(ty) || self.of(ty).leaves.is_none()
+    }
+
     pub fn may_hold_records(&self, ty: TypeId) -> bool {
         self.mask(ty) & (((1 << HASHED_BITS) - 1) << FIRST_RECORD_BIT) != 0
     }
@@ -232,8 +249,8 @@ impl<'p> Reprs<'p> {
             (_, Type::Array(item, _)) => {
                 FIRST_ARRAY_BIT + self.item_key(item).index() % HASHED_BITS
             }
-            (_, Type::Text(..)) => 6,
-            (Some(_), _) | (_, Type::Weak(_) | Type::Ptr(_)) => 7,
+            (_, Type::Text(..)) => TEXT_BIT,
+            (Some(_), _) | (_, Type::Weak(_) | Type::Ptr(_)) => ADDRESS_BIT,
             (_, Type::Nullable(_)) => 8,
             (
                 _,
