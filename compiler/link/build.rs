@@ -31,19 +31,29 @@ fn main() -> Result<(), Box<dyn Error>> {
         .filter_map(env::var_os)
         .filter_map(|rustc| target_libraries(&rustc).map(|libraries| (rustc, libraries)))
         .collect();
-    let rows = thread::scope(|scope| {
+    let outcomes: Vec<_> = thread::scope(|scope| {
         let builds = Target::all().iter().filter_map(|target| {
             let has_target = |libraries: &Path| libraries.join(target.name).join("lib").is_dir();
             let (rustc, _) = compilers.iter().find(|(_, libraries)| has_target(libraries))?;
             let scratch = output.join(target.name);
-            Some(scope.spawn(move || build(rustc, target, folder, &scratch)))
+            Some(scope.spawn(move || (target, build(rustc, target, folder, &scratch))))
         });
         let builds: Vec<_> = builds.collect();
-        let rows = builds.into_iter().map(|build| build.join().expect("a build does not panic"));
-        rows.collect::<Result<String, String>>()
+        builds.into_iter().map(|build| build.join().expect("a build does not panic")).collect()
     });
-    let rows = rows.inspect_err(|report| eprintln!("{report}"));
-    let rows = rows.map_err(|_| "rustc could not build the runtime")?;
+    let own = Target::parse(&env::var("TARGET")?).map(|target| target.name);
+    let mut rows = String::new();
+    for (target, outcome) in outcomes {
+        match outcome {
+            Ok(row) => rows += &row,
+            Err(report) if own == Ok(target.name) => {
+                eprintln!("{report}");
+                return Err("rustc could not build the runtime".into());
+            }
+            // klc tries again when it is asked for that target, and then says why.
+            Err(_) => println!("cargo::warning=rustc could not build the runtime for {target:?}"),
+        }
+    }
     fs::write(output.join("runtimes.rs"), format!("&[{rows}]"))?;
     Ok(())
 }
