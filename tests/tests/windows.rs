@@ -50,6 +50,13 @@ fn paths_are_unicode_and_may_be_long() {
 }
 
 #[test]
+fn folders_are_made_copied_into_walked_and_deleted() {
+    let Some(scratch) = program() else { return };
+    let expected = "(\"a\", \"a/two\", \"c\", \"c/one\") kFolder true\nfalse\nNotFound\n";
+    wine(&scratch, "windows.exe", &["tree"]).prints(expected);
+}
+
+#[test]
 fn replacing_a_file_changes_no_byte_of_the_old_one() {
     let Some(scratch) = program() else { return };
     std::fs::hard_link(scratch.write("guarded", "old"), scratch.path().join("twin")).unwrap();

@@ -49,6 +49,8 @@ pub fn build(
         command.args(["--crate-name", name]).arg(format!("--emit=obj={}", object.display()));
         // Without `link`, rustc leaves out the parts of `core` that the object calls.
         command.arg(format!("--emit=link={}", library.display()));
+        // Its own temporary files would otherwise go in the current folder.
+        command.arg("--out-dir").arg(scratch);
         let result = command.output().map_err(Fault::CannotRun)?;
         if !result.status.success() {
             return Err(Fault::Failed(String::from_utf8_lossy(&result.stderr).into_owned()));

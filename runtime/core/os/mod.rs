@@ -28,7 +28,7 @@ pub use system::process::{
     abort, arguments, end_with_parent, environment_variable, exit, ignore_write_signals,
     random_seed, seconds_since_1970, sleep, steady_nanoseconds,
 };
-pub use system::replace::Destination;
+use system::replace::Replaceable;
 #[cfg(windows)]
 pub use system::switch::{call_on_stack, call_pinned};
 pub use system::thread::{
@@ -94,6 +94,25 @@ pub struct FirstRelease {
     pub enter: unsafe extern "C" fn(),
     pub leave: unsafe extern "C" fn(u32) -> u32,
     pub destroy: unsafe extern "C" fn(*mut u64, u32),
+}
+
+/// What a path leads to, for one who means to replace its contents.
+#[allow(clippy::large_enum_variant, reason = "the runtime has no heap to box a path in")]
+pub enum Destination {
+    Replaceable(Replaceable),
+    /// Standard output or error: 1 or 2.
+    Standard(u32),
+    /// A device, a pipe, or a file of the kernel's, which cannot be replaced. It is ready to write.
+    InPlace(OwnedFile),
+}
+
+impl Mutex {
+    pub unsafe fn with<T>(&self, work: impl FnOnce() -> T) -> T {
+        self.lock();
+        let result = work();
+        self.unlock();
+        result
+    }
 }
 
 /// The value of an environment variable that holds a decimal number.

@@ -6,17 +6,8 @@ use super::file::{File, OwnedFile};
 use super::path::Path;
 use super::process::steady_nanoseconds;
 use super::{Status, libc};
+use crate::os::Destination;
 use crate::text::buffer::Buffer;
-
-/// What a path leads to, for one who means to replace its contents.
-#[allow(clippy::large_enum_variant, reason = "the runtime has no heap to box a path in")]
-pub enum Destination {
-    Replaceable(Replaceable),
-    /// Standard output or error: 1 or 2.
-    Standard(u32),
-    /// A device, a pipe, or a file of the kernel's, which cannot be replaced. It is ready to write.
-    InPlace(OwnedFile),
-}
 
 /// An ordinary file, or the place for a new one.
 pub struct Replaceable {

@@ -29,13 +29,6 @@ impl Mutex {
         libc::pthread_mutex_trylock(self.0.get()) == 0
     }
 
-    pub unsafe fn with<T>(&self, work: impl FnOnce() -> T) -> T {
-        self.lock();
-        let result = work();
-        self.unlock();
-        result
-    }
-
     /// Unlocks it in the child of a fork, where the thread that held it does not exist.
     pub unsafe fn reset(&self) {
         *self.0.get() = libc::UNLOCKED_MUTEX;

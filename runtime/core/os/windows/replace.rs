@@ -5,21 +5,11 @@ use super::file::{File, OwnedFile};
 use super::path::Path;
 use super::wide::Wide;
 use super::win32::*;
-use crate::os::{Access, Creation};
+use crate::os::{Access, Creation, Destination};
 
 /// The parts of a security descriptor.
 const OWNER_AND_GROUP: u32 = 0x1 | 0x2;
 const ACCESS_LIST: u32 = 0x4;
-
-/// What a path leads to, for one who means to replace its contents.
-#[allow(clippy::large_enum_variant, reason = "the runtime has no heap to box a path in")]
-pub enum Destination {
-    Replaceable(Replaceable),
-    /// Standard output or error: 1 or 2.
-    Standard(u32),
-    /// A device or a pipe, which cannot be replaced. It is ready to write.
-    InPlace(OwnedFile),
-}
 
 /// An ordinary file, or the place for a new one.
 pub struct Replaceable {

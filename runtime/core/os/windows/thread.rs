@@ -38,13 +38,6 @@ impl Mutex {
         TryAcquireSRWLockExclusive(self.0.get()) != 0
     }
 
-    pub unsafe fn with<T>(&self, work: impl FnOnce() -> T) -> T {
-        self.lock();
-        let result = work();
-        self.unlock();
-        result
-    }
-
     /// Unlocks it when the thread that held it no longer exists.
     pub unsafe fn reset(&self) {
         *self.0.get() = 0;
