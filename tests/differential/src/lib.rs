@@ -31,12 +31,17 @@ pub struct Case {
 }
 
 impl Case {
-    /// Most random statements would fail and hide the rest of their command, so the evaluator
-    /// guides a repair: it drops those that the definition gives no one meaning, and most of
-    /// those that raise an error.
     pub fn new(seed: u64, features: Features) -> Case {
         let mut random = Rng::with_seed(seed);
-        let mut program = generate::generate(&mut random, seed, features);
+        let attempt =
+            |_| Case::repaired(seed, generate::generate(&mut random, seed, features), &mut random);
+        (0..100).find_map(attempt).expect("nearly every program can be repaired")
+    }
+
+    /// Most random statements would fail and hide the rest of their command, so the evaluator
+    /// guides a repair: it drops those that the definition gives no one meaning, and most of
+    /// those that raise an error. It gives up if a statement that cannot be dropped is still wrong.
+    fn repaired(seed: u64, mut program: Program, random: &mut Rng) -> Option<Case> {
         let (mut may_fail, mut repaired, mut trimmed) = (Vec::new(), Vec::new(), false);
         loop {
             let outcome = evaluate(&program);
@@ -52,14 +57,12 @@ impl Case {
                 !may_fail.contains(statement)
             });
             match unwanted.map(|(statement, _)| statement).or(outcome.unspecified) {
-                Some(statement) if repaired.contains(&statement) => {
-                    panic!("seed {seed}: statement {} cannot be repaired", statement.0)
-                }
+                Some(statement) if repaired.contains(&statement) => return None,
                 Some(statement) => {
                     edit::neutralise(&mut program, &[statement]);
                     repaired.push(statement);
                 }
-                None if trimmed => return Case { seed, program, output: outcome.output },
+                None if trimmed => return Some(Case { seed, program, output: outcome.output }),
                 None => {
                     edit::trim(&mut program, &outcome);
                     trimmed = true;

@@ -196,7 +196,9 @@ impl Writer<'_> {
             }
             Expression::Lambda(lambda) => {
                 let names: String = lambda.parameters.iter().map(|at| format!("v{at}, ")).collect();
-                format!("Lambda[{names}{}]", self.value(&lambda.body))
+                // What a lambda copies is no reference, so `TargetOf` must not be written.
+                let inside = Writer { verbose: false, text: &mut String::new(), ..*self };
+                format!("Lambda[{names}{}]", inside.value(&lambda.body))
             }
         }
     }
