@@ -50,17 +50,11 @@ impl<'a> Checker<'a> {
                 "read it through `Cast[any, Ref type]`",
             );
         }
-        match operand.ty().and_then(|ty| self.types.local_target(ty)) {
-            Some(target)
-                if shows_null
-                    && self.types.is_readable(target)
-                    && self.types.transparent_target(target).is_none() =>
-            {
-                self.value_without_deref(operand)
-            }
-            _ if !shows_null => self.value(operand),
-            _ => self.compared(operand, true).and_then(|value| self.value_without_deref(value)),
+        if !shows_null {
+            return self.value(operand);
         }
+        // The target of a `RefN` is copied now, so that no later operand can change it.
+        self.compared(operand, true).and_then(|value| self.value_without_deref(value))
     }
 
     pub(super) fn concat(

@@ -342,6 +342,13 @@ impl<'p> Reprs<'p> {
             if let Some(leaves) = &mut repr.leaves {
                 leaves.push(self.flag(inner));
             }
+            // Comparing or printing through a `RefN` makes a `Nullable` even of a type with no
+            // default, whose references are zero while it is null.
+            for (_, holding) in &mut repr.holdings {
+                if let Holding::Record { nullable, .. } | Holding::Closure { nullable } = holding {
+                    *nullable = true;
+                }
+            }
         } else if let Some(referent) = self.referent(ty) {
             let nullable = matches!(self.types.kind(ty), Type::Nullable(_));
             (repr.leaves, repr.holdings) = match referent {
