@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::rc::Rc;
 
 use super::function::{arithmetic, floats};
-use super::place::Intent;
+use super::place::{Intent, is_of_type};
 use super::value::{Collection, Range, Record, Value, ordinal, slot};
 use super::{Machine, Run, Stop, require};
 use crate::integer::{Integer, Number};
@@ -214,7 +214,7 @@ impl Machine<'_> {
             Question::IsType(ty) => Value::Bool(matches!((&whole, ty.record()),
                 (Value::Record(record), Some(base)) if self.family.extends(record.shape, base))),
             Question::HasAttribute(name, ty) => Value::Bool(match self.reflect(&whole, name) {
-                Ok((_, found)) => ty.as_ref().is_none_or(|ty| ty == found),
+                Ok((_, found)) => ty.as_ref().map_or(Ok(true), |ty| is_of_type(found, ty))?,
                 Err(Stop::Error(ErrorKind::NotFound)) => false,
                 Err(stop) => return Err(stop),
             }),

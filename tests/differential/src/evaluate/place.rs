@@ -70,7 +70,7 @@ impl Machine<'_> {
                 Step::Reflected(_) => {
                     let whole = self.contents(&at.get())?;
                     let (index, found) = self.reflect(&whole, &subscript.string()?)?;
-                    if found != ty {
+                    if !is_of_type(found, ty)? {
                         return Err(ErrorKind::IncorrectType.into());
                     }
                     self.enter(&mut at, index)?;
@@ -249,4 +249,11 @@ impl Machine<'_> {
         at.collections.push(map);
         Ok(())
     }
+}
+
+/// Whether an attribute has the type that reflection asks for. Whether a storage method that only
+/// attributes can have is a part of the type is left open.
+pub(super) fn is_of_type(attribute: &Type, asked: &Type) -> Run<bool> {
+    require(!attribute.storage().is_in_record() || attribute.plain() != *asked)?;
+    Ok(attribute == asked)
 }
