@@ -70,7 +70,10 @@ const NEVER_MADE: &[(&str, &str)] = &[
          IsNullPtr NotNullPtr PtrToUInt UIntToPtr DataOf SetPtr SetPtrNull Load Store",
     ),
     ("they are refused", "TFloat16 TDecimal32 TDecimal128 TDecFloat64"),
-    ("they only name other types, or restrict them", "StepOf Callable TMatrixCS ModifyOnly"),
+    (
+        "they only name other types, or restrict them",
+        "StepOf Callable ArrayOrRange TMatrixCS ModifyOnly",
+    ),
     (
         "they are ordinary tuples, records and numbers, which `tests/kl/library` covers",
         "TTime TURL TFile TFileInfo TProcessResult TRandom TChunk TItemRef TAsked",
