@@ -102,6 +102,8 @@ pub struct State {
     /// Always kept by the runtime; by inline allocation only in programs that ask for it.
     pub allocation_count: u64,
     pub hash_seed: u64,
+    /// What a map multiplies its keys by. It comes from the seed.
+    pub hash_multiplier: u64,
     /// The ordinal and the count, for a site with [`SITE_ORDINAL`].
     pub details: [u64; 2],
     pub error: Error,

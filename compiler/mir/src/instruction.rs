@@ -157,8 +157,8 @@ impl Region {
     pub const STATE: Region = Region { class: 2, part: 0 };
     /// The bytes of texts.
     pub const BYTES: Region = Region { class: 3, part: 0 };
-    /// The low half of a record's control word, read only for its type, which never changes.
-    pub const TYPE: Region = Region { class: 4, part: 0 };
+    /// What never changes: the type in the low half of a record's control word, and the seeds of hashes.
+    pub const UNCHANGING: Region = Region { class: 4, part: 0 };
     /// The flags before an array's items. Only the runtime changes them, and never in counting.
     pub const SHARING: Region = Region { class: 5, part: 0 };
     pub const FIRST_FREE_CLASS: u32 = 6;

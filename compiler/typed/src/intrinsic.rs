@@ -76,5 +76,7 @@ intrinsics! {
     /// Gives a `uint64`.
     RecordCount,
     /// Gives a `uint64`.
+    HashMultiplier,
+    /// Gives a `uint64`.
     AllocationCount,
 }

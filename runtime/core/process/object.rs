@@ -144,6 +144,7 @@ impl Object {
     unsafe fn set_up(&mut self) -> Outcome {
         if (*first()).state.hash_seed == 0 {
             (*first()).state.hash_seed = os::random_seed();
+            (*first()).state.hash_multiplier = even_multiplier((*first()).state.hash_seed);
         }
         if self.has(OBJECT_HAS_THREADS) && self.thread_data.is_null() {
             self.thread_data =
@@ -219,4 +220,21 @@ unsafe fn release_runtime() {
     caller::release_all();
     local::forbid_threads();
     lock::stop_watching_forks();
+}
+
+/// One of the many multipliers that spread evenly spaced keys better than chance does. As a fraction
+/// of 2 ** 64, each has only ones and twos in its continued fraction; the golden ratio has only ones.
+fn even_multiplier(seed: u64) -> u64 {
+    let (mut above, mut below) = (1u64, 2u64);
+    // The denominator grows less than 2.5 times a step, and so stays below 2 ** 60.
+    for bit in 0..44 {
+        (above, below) = (below, above + (below << (seed >> bit & 1)));
+    }
+    let mut quotient = 0;
+    for _ in 0..u64::BITS {
+        above *= 2;
+        quotient = 2 * quotient + above / below;
+        above %= below;
+    }
+    quotient | 1
 }

@@ -56,6 +56,7 @@ pub unsafe fn start(work: Work) -> Outcome {
         (own.owner, own.state.thread_data) = (work.object, data as usize);
         // With one seed, a hash table whose keys hold no address is good in every thread.
         own.state.hash_seed = (*local()).state.hash_seed;
+        own.state.hash_multiplier = (*local()).state.hash_multiplier;
         if local() == first() {
             (*work.object).wait_for_threads = Some(wait_for_all);
         }

@@ -85,6 +85,14 @@ impl<'p> FunctionLowerer<'_, 'p> {
             if intrinsic == Intrinsic::TakeArrival {
                 return Some(self.move_out(ty, values[1].first().into()));
             }
+            if intrinsic == Intrinsic::HashMultiplier {
+                let field = self.ir.state_field(offset_of!(State, hash_multiplier));
+                // It never changes, so a loop loads it once.
+                return Some(Operand::scalar(
+                    ty,
+                    self.ir.load_at(Scalar::I64, field, Region::UNCHANGING),
+                ));
+            }
             let counts_records = intrinsic == Intrinsic::RecordCount;
             assert!(counts_records || intrinsic == Intrinsic::AllocationCount);
             let offset = if counts_records {
@@ -170,6 +178,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
             | Intrinsic::Plan
             | Intrinsic::TakeArrival
             | Intrinsic::RecordCount
+            | Intrinsic::HashMultiplier
             | Intrinsic::AllocationCount => {
                 unreachable!("this intrinsic takes no reference")
             }

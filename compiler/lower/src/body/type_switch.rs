@@ -59,7 +59,7 @@ impl FunctionLowerer<'_, '_> {
         } else {
             let first = u64::from(abi::FIRST_PROGRAM_TYPE + rows.start);
             targets.iter_mut().for_each(|(ordinal, _)| *ordinal += first);
-            let number = self.ir.load_at(Scalar::I16, reference.first().into(), Region::TYPE);
+            let number = self.ir.load_at(Scalar::I16, reference.first().into(), Region::UNCHANGING);
             self.ir.resize_unsigned(number, Scalar::I32)
         };
         self.ir.end(Terminator::Switch(Box::new(ir::Switch { value, cases: targets, default })));

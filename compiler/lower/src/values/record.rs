@@ -66,7 +66,7 @@ impl<'p> FunctionLowerer<'_, 'p> {
 
     /// The ordinal of a record's run-time type in the family of `base`; beyond it if it is not.
     pub fn family_ordinal(&mut self, record: Value, base: AggregateId) -> Value {
-        let number = self.ir.load_at(Scalar::I32, record.into(), Region::TYPE);
+        let number = self.ir.load_at(Scalar::I32, record.into(), Region::UNCHANGING);
         let number = self.ir.with_constant(Binary::And, number, abi::TYPE_MASK);
         let first = self.type_number(self.lowerer.type_table.families[base].start);
         self.ir.binary(Binary::Subtract, number, first)

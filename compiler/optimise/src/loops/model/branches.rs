@@ -216,13 +216,23 @@ impl Model<'_> {
         false
     }
 
+    /// Whether it is an overflow check that says next to nothing of its operands, and so cannot be
+    /// what keeps an ordinal in range. With one operand known to be huge, it would bound the other.
     pub fn is_overflow_check(&self, function: &Function, condition: Value) -> bool {
+        let is_huge = |value: Value, sign: Sign| {
+            let (least, most) = self.graph.range(function, value).bounds(sign);
+            function.known_bits(value).is_none() && least.max(-most) >= LEAST_OVERFLOW_BOUND
+        };
         match self.definition(condition) {
-            Some(Operation::Overflows(..)) => true,
+            Some(&Operation::Overflows(overflow, a, b)) => {
+                ![a, b].iter().any(|&it| is_huge(it, checked_operation(overflow).1))
+            }
             Some(&Operation::Compare(test, a, b)) => ordering(test).is_some_and(|(sign, _)| {
                 let constants = [a, b].into_iter().filter_map(|it| function.known_bits(it));
                 constants.map(|bits| sign.read(function.scalar(a), bits).abs()).max()
                     >= Some(LEAST_OVERFLOW_BOUND)
+                    && !is_huge(a, sign)
+                    && !is_huge(b, sign)
             }),
             _ => false,
         }
