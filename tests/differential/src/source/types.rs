@@ -9,17 +9,24 @@ impl Writer<'_> {
     pub(super) fn definitions(&mut self, source: &str) {
         let family = &*self.program.family;
         let mut waiting = Vec::new();
-        let mut add = |name: String, write: &dyn Fn(&mut Writer)| {
+        let mut add = |names: Vec<String>, write: &dyn Fn(&mut Writer)| {
             let mut text = String::new();
             write(&mut Writer::new(self.program, &mut text));
-            waiting.push((name, text));
+            waiting.push((names, text));
         };
-        (0..family.enums.len()).for_each(|at| add(format!("E{at}"), &|to| to.enumeration(at)));
-        (0..family.shapes.len()).for_each(|at| add(format!("T{at}"), &|to| to.shape(at)));
-        (0..family.stubs.len()).for_each(|at| add(format!("Stub{at}"), &|to| to.stub(at)));
-        while let Some(at) =
-            waiting.iter().position(|(name, _)| self.text.contains(name) || source.contains(name))
-        {
+        (0..family.enums.len())
+            .for_each(|at| add(vec![format!("E{at}")], &|to| to.enumeration(at)));
+        for (at, shape) in family.shapes.iter().enumerate() {
+            // A case for an abstract record is refused unless something extends it.
+            let base = shape.base.filter(|&base| family.shapes[base].form == Form::Abstract);
+            add(base.into_iter().chain([at]).map(|it| format!("T{it}")).collect(), &|to| {
+                to.shape(at)
+            });
+        }
+        (0..family.stubs.len()).for_each(|at| add(vec![format!("Stub{at}")], &|to| to.stub(at)));
+        while let Some(at) = waiting.iter().position(|(names, _)| {
+            names.iter().any(|name| self.text.contains(name) || source.contains(name))
+        }) {
             *self.text += &waiting.remove(at).1;
         }
     }
