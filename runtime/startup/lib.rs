@@ -88,6 +88,14 @@ unsafe extern "C" fn construct(
     }
 }
 
+/// The unwind tables of Rust's ready-built routines, such as 128-bit division, name this. No
+/// exception passes through them, since they call nothing that throws.
+#[unsafe(no_mangle)]
+pub extern "C" fn rust_eh_personality() -> c_int {
+    const FATAL_PHASE1_ERROR: c_int = 3;
+    FATAL_PHASE1_ERROR
+}
+
 /// Names this executable to the C library.
 #[unsafe(no_mangle)]
 #[allow(non_upper_case_globals, reason = "the name is the C++ ABI's")]
