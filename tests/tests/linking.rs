@@ -218,7 +218,11 @@ fn an_export_may_not_take_a_name_that_generated_code_needs() {
                   \tprm a, Ref TArrayCS[uint, 999];\n\tprm b, Ref TArrayCS[uint, 999];\n\
                   \tset a, b;\necmd;\n";
     let scratch = Scratch::with("clash.kl", source);
-    scratch.klc(&["build", "clash.kl", "--emit", "obj"]).exits(2).complains("`memmove`");
+    scratch
+        .klc(&["build", "clash.kl", "--emit", "obj"])
+        .exits(1)
+        .complains("E0504")
+        .complains("`memmove`");
 }
 
 #[test]
