@@ -3,8 +3,7 @@
 use crate::abi::{SITE_ORDINAL, SITE_SIGNED};
 use crate::errors::{Error, INNER_SITES, OUTER_SITES, site_string};
 use crate::os;
-use crate::text::buffer::Buffer;
-use crate::text::number::decimal;
+use crate::text::buffer::{Buffer, decimal};
 
 /// `MError.kModule.Program`.
 const PROGRAM_MODULE: u32 = 0x1_0000;

@@ -4,8 +4,6 @@ use core::fmt::Write;
 use core::ops::Range;
 
 use crate::os::{self, Errno};
-use crate::text::number::decimal;
-
 /// Up to `N` bytes on the stack; what does not fit is dropped.
 pub struct Buffer<const N: usize> {
     bytes: [u8; N],
@@ -92,4 +90,16 @@ impl Drop for HeapBuffer {
         // SAFETY: the block is this value's own, or null.
         unsafe { os::free(self.start) };
     }
+}
+
+/// A number's digits, and at least so many. Every program can report an error, so this is kept
+/// small, and does without the table that makes printing quick.
+pub fn decimal(mut number: u64, least: usize, room: &mut [u8; 24]) -> &[u8] {
+    let mut start = room.len();
+    while start > 0 && (number > 0 || room.len() - start < least) {
+        start -= 1;
+        room[start] = b'0' + (number % 10) as u8;
+        number /= 10;
+    }
+    &room[start..]
 }

@@ -74,7 +74,7 @@ pub unsafe extern "C" fn kl_parse_float(
 }
 
 /// The digits of a number, at least `least` of them.
-pub fn decimal(number: u64, least: usize, room: &mut [u8; 24]) -> &[u8] {
+fn decimal(number: u64, least: usize, room: &mut [u8; 24]) -> &[u8] {
     const EIGHT: u64 = 100_000_000;
     let parts = [number / EIGHT / EIGHT, number / EIGHT % EIGHT, number % EIGHT];
     for (slot, part) in room.chunks_exact_mut(8).zip(parts) {
