@@ -127,7 +127,7 @@ passes! {
         None, Embedded;
     ColdThunks "cold-thunks" Optional "Sends cold calls through thunks that preserve every register",
         None, OnProgram(|program, _| cold_thunks::run(program));
-    InlineDestroy "inline-destroy" Optional "Inlines a node's destroy function into itself",
+    InlineDestroy "inline-destroy" Optional "Inlines a tree node's destroy function into itself",
         None, OnProgram(|program, whole| inline_destroy::run(program, whole.graph));
     GlobalDce "global-dce" Required "Drops the functions that nothing reaches",
         None, OnProgram(|program, _| global_dce::run(program));

@@ -79,3 +79,19 @@ fn loops_are_explained_and_the_vector_tests_really_vectorise() {
         }
     }
 }
+
+#[test]
+fn only_a_tree_has_its_destroy_function_inlined() {
+    let is_changed = |second: &str| {
+        let source = format!(
+            "record TNode; atr left, RefN TNode; atr right, {second}; erecord;
+             cmd Main; MCLI.Output Create[TNode, (Create[TNode])]; ecmd;"
+        );
+        let scratch = Scratch::with("a.kl", source);
+        let build = ["build", "a.kl", "--emit", "mir", "-o", "-"];
+        let without = [&build[..], &["--disable-pass", "inline-destroy"]].concat();
+        scratch.klc(&build).exits(0).stdout != scratch.klc(&without).exits(0).stdout
+    };
+    assert!(is_changed("RefN TNode"));
+    assert!(!is_changed("uint"));
+}

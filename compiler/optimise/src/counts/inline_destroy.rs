@@ -1,7 +1,8 @@
-//! Inlines the destroy function of a list's or a tree's node into itself.
+//! Inlines the destroy function of a tree's node into itself.
 //!
 //! Such a function does little but call itself, so its call and its saved registers are most of
 //! its time. Its calls appear only when releases are expanded, too late for the ordinary inliner.
+//! A list's nodes mostly die one at a time, and would only pay for the larger function's registers.
 
 use klc_mir::Program;
 
@@ -22,7 +23,7 @@ pub fn run(program: &mut Program, graph: &CallGraph) {
     let destroyers = program.functions.iter_mut().filter(|(id, function)| {
         graph.destroyers.is_destroyer(*id)
             && function.blocks.len() <= MAX_SIZE
-            && callees_of(function).contains(id)
+            && callees_of(function).iter().filter(|&callee| callee == id).count() > 1
     });
     for (id, function) in destroyers.take(MAX_FUNCTIONS) {
         let body = function.clone();
