@@ -77,6 +77,19 @@ pub fn path_step(mut reference: &Expression) -> Option<&Place> {
     if let ExpressionKind::Read(place) = &reference.kind { Some(place) } else { None }
 }
 
+/// The place that a weak reference is read from on the way along a path, and its type when strong.
+pub fn weak_path_step(mut reference: &Expression) -> Option<(&Place, TypeId)> {
+    while let ExpressionKind::Convert(Conversion::Retype | Conversion::NotNull, inner) =
+        &reference.kind
+    {
+        reference = inner;
+    }
+    let ExpressionKind::Convert(Conversion::Strengthen, weak) = &reference.kind else {
+        return None;
+    };
+    Some((path_step(weak)?, reference.ty))
+}
+
 /// Where the target of a reference is.
 pub fn target_root(reprs: &Reprs, reference: &Expression) -> Root {
     if let Some(Referent::Record(_)) = reprs.referent(reference.ty) {

@@ -44,12 +44,15 @@ impl FunctionLowerer<'_, '_> {
                 self.ir.effect(Operation::Retain(Held::Nullable(weak)));
                 self.adopt(ty, Form::Leaves(one(weak)))
             }
-            Conversion::Strengthen => {
-                let record = self.weak_target(operand.first());
-                self.ir.effect(Operation::Retain(Held::Nullable(record)));
-                self.adopt(ty, Form::Leaves(one(record)))
-            }
+            Conversion::Strengthen => self.strengthen(&operand, ty),
         }
+    }
+
+    /// A counted reference to the target of `weak`, which is null if the target is gone.
+    pub fn strengthen(&mut self, weak: &Operand, ty: TypeId) -> Operand {
+        let record = self.weak_target(weak.first());
+        self.ir.effect(Operation::Retain(Held::Nullable(record)));
+        self.adopt(ty, Form::Leaves(one(record)))
     }
 
     /// The record that a weak reference refers to, or 0 if it is gone.

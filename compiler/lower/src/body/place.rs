@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 
 use crate::abi::sites::Fault;
 use crate::analysis::aliasing::{AliasSet, Domain};
-use crate::analysis::paths::{Root, path_step, plain_local, target_root};
+use crate::analysis::paths::{Root, path_step, plain_local, target_root, weak_path_step};
 use crate::body::collections::Keys;
 use crate::body::sharing::{ArrayStep, Stability};
 use crate::function::FunctionLowerer;
@@ -110,7 +110,8 @@ impl<'p> FunctionLowerer<'_, 'p> {
                 }
                 PlaceKind::Target(reference) => {
                     mutable = false;
-                    let Some(from) = path_step(reference) else { break Some(reference) };
+                    let weak = weak_path_step(reference).map(|(from, _)| from);
+                    let Some(from) = path_step(reference).or(weak) else { break Some(reference) };
                     at = from;
                 }
             }
@@ -232,7 +233,13 @@ impl<'p> FunctionLowerer<'_, 'p> {
                         return item.clone();
                     }
                     Some(from) => self.read_part(from, operands, keys),
-                    None => operands[0].clone(),
+                    None => match weak_path_step(reference) {
+                        Some((from, strong)) => {
+                            let weak = self.read_part(from, operands, keys);
+                            self.strengthen(&weak, strong)
+                        }
+                        None => operands[0].clone(),
+                    },
                 };
                 self.span = Some(place.span);
                 self.target(reference, &operand, place.ty)
