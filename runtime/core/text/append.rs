@@ -107,8 +107,10 @@ impl Header {
     /// Reserves room, and says where `data` is then: it may point into the text itself.
     unsafe fn reserve_beside(&mut self, more: usize, data: *const u8) -> Outcome<*const u8> {
         let offset = (data as usize).wrapping_sub(self.data as usize);
+        // Bytes that run past the end belong to a longer text that this one was cut from.
+        let is_own = offset.saturating_add(more) <= self.count as usize;
         self.grow(more)?;
-        Ok(if offset < self.count as usize { self.data.add(offset) } else { data })
+        Ok(if is_own { self.data.add(offset) } else { data })
     }
 }
 
