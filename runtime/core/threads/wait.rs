@@ -19,6 +19,10 @@ const POLLS_A_READING: u32 = 32;
 const MOST_WAITS_WITHOUT_POLLING: u32 = 255;
 /// With more threads than processors, the one that is waited for may need this processor.
 const YIELDS: u32 = 3;
+/// A yield that takes this long gave a whole time slice away, as happens on a busy machine.
+const SLOW_YIELD_NANOSECONDS: u64 = 500_000;
+/// After a slow yield, so many waits sleep at once, which makes the lost slices a small share.
+const WAITS_WITHOUT_YIELDING: u32 = 1024;
 
 /// Guards every queue and sleeper, and each change of `RUNNING`.
 pub static LOCK: Mutex = Mutex::new();
@@ -49,6 +53,7 @@ struct Sleeper {
 /// What a thread has learnt about whether polling pays.
 pub struct Patience {
     waits_to_skip: u32,
+    yields_to_skip: u32,
     last_skipped: u32,
 }
 
@@ -170,10 +175,19 @@ unsafe fn poll(is_ready: &dyn Fn() -> bool) -> bool {
         patience.waits_to_skip = patience.last_skipped;
         patience.last_skipped = (2 * patience.last_skipped + 1).min(MOST_WAITS_WITHOUT_POLLING);
     }
-    (0..YIELDS).any(|_| {
+    if patience.yields_to_skip > 0 {
+        patience.yields_to_skip -= 1;
+        return false;
+    }
+    let start = os::steady_nanoseconds();
+    let became_ready = (0..YIELDS).any(|_| {
         os::yield_processor();
         is_ready()
-    })
+    });
+    if os::steady_nanoseconds() > start + SLOW_YIELD_NANOSECONDS {
+        patience.yields_to_skip = WAITS_WITHOUT_YIELDING;
+    }
+    became_ready
 }
 
 fn spin(is_ready: &dyn Fn() -> bool) -> bool {
