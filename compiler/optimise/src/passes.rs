@@ -103,8 +103,6 @@ passes! {
         None, OnFunction(|it| always(constant_division::run, it));
     Reassociate "reassociate" Optional "Shortens the chain of operations that each iteration awaits",
         None, KeepingCfg(reassociate::run);
-    Rematerialise "rematerialise" Optional "Computes a stack or static address again where it is used",
-        None, KeepingCfg(|function, _| sink::repeat_addresses(function));
     Sink "sink" Optional "Moves work into the one branch that needs it",
         None, KeepingCfg(sink::run);
     FoldLoads "fold-loads" Optional "Puts a load just before its one use, to become an operand",

@@ -46,7 +46,6 @@ pub const LATE: &[Step] = &[
     Run(MarkCold),
     Run(ConstantDivision),
     Run(Reassociate),
-    Run(Rematerialise),
     Run(Sink),
     Run(FoldLoads),
     Run(SplitLiveRanges),

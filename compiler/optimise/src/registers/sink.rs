@@ -1,10 +1,9 @@
 //! Moves work down to where its result is used.
 
 use cranelift_entity::{EntityRef, SecondaryMap};
-use rustc_hash::FxHashMap;
 
 use crate::analysis::loop_forest::LoopForest;
-use klc_mir::{Binary, Block, Constant, Function, Instruction, Operation, Scalar, Value};
+use klc_mir::{Block, Function, Instruction, Operation, Value};
 
 /// Loads on their way to their uses. Each operand is looked for among them.
 const MAX_WAITING: usize = 16;
@@ -45,37 +44,6 @@ pub fn run(function: &mut Function, forest: &LoopForest) {
     }
     for (data, sunk) in function.blocks.values_mut().zip(sunk).filter(|it| !it.1.is_empty()) {
         data.instructions.splice(0..0, sunk.into_iter().rev());
-    }
-}
-
-/// Adds a slot's or module variable's address to an offset again in each block that accesses it.
-/// The sum is then part of the access, and the constant need not be kept in a register.
-pub fn repeat_addresses(function: &mut Function) {
-    let mut sums: FxHashMap<Value, (Block, Instruction)> = FxHashMap::default();
-    let is_address =
-        |value| matches!(function.known(value), Some(Constant::Slot(_) | Constant::Address(_)));
-    for (block, data) in &function.blocks {
-        for instruction in &data.instructions {
-            if let (Operation::Binary(Binary::Add, a, b), Some(sum)) =
-                (&instruction.operation, instruction.result)
-                && (is_address(*a) || is_address(*b))
-            {
-                sums.insert(sum, (block, instruction.clone()));
-            }
-        }
-    }
-    for block in function.blocks.keys().filter(|_| !sums.is_empty()) {
-        for mut instruction in std::mem::take(&mut function.blocks[block].instructions) {
-            if let Operation::Load(access) | Operation::Store(access, _) =
-                &mut instruction.operation
-                && let Some((_, sum)) = sums.get(&access.base).filter(|found| found.0 != block)
-            {
-                access.base = function.new_value(Scalar::I64);
-                let again = Instruction { result: Some(access.base), ..sum.clone() };
-                function.blocks[block].instructions.push(again);
-            }
-            function.blocks[block].instructions.push(instruction);
-        }
     }
 }
 
