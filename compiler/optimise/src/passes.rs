@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use crate::WholeProgram;
 use crate::analysis::frequency;
 use crate::analysis::loop_forest::LoopForest;
-use crate::calls::{inline, pure_call_cse, tail_recursion};
+use crate::calls::{inline, tail_recursion};
 use crate::counts::{elide, inline_destroy, stack_allocate};
 use crate::loops::{licm, reassociate, rotate, unroll, unswitch, versioning};
 use crate::pipeline::Pipeline;
@@ -67,8 +67,6 @@ passes! {
         });
     IfConversion "if-conversion" Optional "Turns a small branch into a conditional move",
         DeadCode, OnFunction(|it| if_conversion::run(it.function).into());
-    PureCallCse "pure-call-cse" Optional "Reuses the result of an earlier call of a pure function",
-        DeadCode, OnFunction(|it| pure_call_cse::run(it.function, it.context).into());
     Dce "dce" Optional "Removes unused instructions and block parameters",
         Cfg, OnFunction(|it| match dce::run(it.function) {
             true => Outcome::NeedsCleanup,

@@ -134,7 +134,7 @@ impl<'a> Pipeline<'a> {
             let threaded = self.run(Pass::JumpThreading);
             self.clean(if threaded { Cleanup::Ssa } else { Cleanup::DeadCode });
             let mut again = threaded || self.simplified.changed;
-            for pass in [Pass::Mem2Reg, Pass::IfConversion, Pass::PureCallCse] {
+            for pass in [Pass::Mem2Reg, Pass::IfConversion] {
                 again |= self.run(pass);
             }
             // The second walk is the first to know the induction variables of loops.

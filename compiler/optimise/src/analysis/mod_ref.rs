@@ -9,9 +9,7 @@ use crate::analysis::frequency;
 use crate::analysis::loop_forest::{Loop, LoopForest};
 use crate::analysis::points_to::{Location, Pointee, PointsTo};
 use crate::{Context, Members};
-use klc_mir::{
-    Block, Call, Flow, Function, Heap, Instruction, ModRef, Operation, Region, Terminator, Touched,
-};
+use klc_mir::{Block, Call, Flow, Function, Heap, ModRef, Operation, Region, Terminator, Touched};
 
 /// What a call does when it succeeds. One that fails may write anything that it can reach.
 #[derive(Clone, PartialEq, Eq)]
@@ -21,8 +19,6 @@ pub struct CallEffects {
     pub escaping: u64,
     /// It may release something or look at a count, on any way out.
     pub counts: bool,
-    /// It may read memory.
-    reads: bool,
 }
 
 /// A set of locations, which grows coarser rather than large.
@@ -54,7 +50,7 @@ const fn argument(index: u8) -> Location {
 macro_rules! effects {
     ([$($location:expr),*], $escaping:expr, $counts:expr) => {{
         static EFFECTS: CallEffects =
-            CallEffects { writes: Cow::Borrowed(&[$($location),*]), escaping: $escaping, counts: $counts, reads: true };
+            CallEffects { writes: Cow::Borrowed(&[$($location),*]), escaping: $escaping, counts: $counts };
         &EFFECTS
     }};
 }
@@ -66,13 +62,8 @@ impl CallEffects {
 
     pub fn none() -> &'static CallEffects {
         static NONE: CallEffects =
-            CallEffects { writes: Cow::Borrowed(&[]), escaping: 0, counts: false, reads: false };
+            CallEffects { writes: Cow::Borrowed(&[]), escaping: 0, counts: false };
         &NONE
-    }
-
-    /// Whether its results depend on its arguments alone, and it changes nothing.
-    pub fn is_pure(&self) -> bool {
-        !self.reads && self.writes.is_empty()
     }
 
     pub fn of_import(mod_ref: ModRef) -> &'static CallEffects {
@@ -119,7 +110,6 @@ impl CallEffects {
     fn covers(&self, other: &CallEffects) -> bool {
         other.escaping & !self.escaping == 0
             && other.counts <= self.counts
-            && other.reads <= self.reads
             && other.writes.iter().all(|location| self.writes.contains(location))
     }
 
@@ -129,15 +119,12 @@ impl CallEffects {
         let doomed = frequency::doomed_blocks(function, &flow);
         let writer = Writer { function, points_to: &points_to, context };
         let mut writes = Writes::default();
-        let (mut counts, mut reads) = (false, false);
+        let mut counts = false;
         for &block in &flow.order {
             let data = &function.blocks[block];
             counts |= data.instructions.iter().any(|it| heeds_counts(&it.operation, context))
                 || data.calls().any(|call| context.effects(&call.callee).counts);
             if !doomed.contains(block) {
-                let loads = |it: &Instruction| it.operation.effects().reads.is_some();
-                reads |= data.instructions.iter().any(loads)
-                    || data.calls().any(|call| context.effects(&call.callee).reads);
                 writer.block(block, &doomed, |location| {
                     if !matches!(location.pointee, Pointee::Slot(_) | Pointee::Fresh(_)) {
                         writes.insert(location);
@@ -148,7 +135,7 @@ impl CallEffects {
         let escaping = points_to.escaped_parameters;
         match writes.everything {
             true => CallEffects::unknown().clone(),
-            false => CallEffects { writes: writes.locations.into(), escaping, counts, reads },
+            false => CallEffects { writes: writes.locations.into(), escaping, counts },
         }
     }
 }

@@ -2,5 +2,4 @@
 
 pub mod inline;
 pub mod partial_inline;
-pub mod pure_call_cse;
 pub mod tail_recursion;

@@ -19,7 +19,7 @@ macro_rules! snapshots {
 snapshots! {
     block_layout constant_division dce elide_counts elide_list_walk expand fold if_conversion
     inductions invariants inline irreducible jump_threading licm loop_registers mem2reg memory
-    partial_inline predictive_commoning pure_call_cse ranges reassociate rotate short_texts
+    partial_inline predictive_commoning ranges reassociate rotate short_texts
     simplify_cfg sink split_live_ranges stack_allocate stack_check tail_recursion unroll unswitch
     vectorise versioning
 }
